@@ -1,0 +1,5 @@
+"""The `tmsrt` command."""
+
+from tmsrt.cli.app import main
+
+__all__ = ["main"]

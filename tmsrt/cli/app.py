@@ -1,0 +1,24 @@
+"""Gathers the commands and turns errors into one message and an exit status."""
+
+import sys
+
+import typer
+
+from tmsrt._common.errors import TmsrtError
+
+app = typer.Typer(
+    help="Real-time TMS-EEG and closed-loop stimulation. Research use only.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line and exit."""
+    try:
+        app(arguments, prog_name="tmsrt")
+    except TmsrtError as error:
+        print(f"tmsrt: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,235 @@
+"""The virtual participant: read its samples, and stimulate it."""
+
+import math
+from bisect import bisect_right, insort
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmsrt_simulators.participant import head, kernels, motor
+from tmsrt_simulators.participant.cortex import Cortex
+from tmsrt_simulators.participant.head import HOT_SPOT, Channel
+from tmsrt_simulators.participant.kernels import Singles
+from tmsrt_simulators.participant.recorded import Background, Playback
+from tmsrt_simulators.participant.response import ACTIVE_LATENCY, REST_LATENCY, Responses
+from tmsrt_simulators.participant.truth import Pulse, Truth
+
+SATURATION = 16_000.0  # µV
+_OUT_OF_REACH = 30.0  # mm above the scalp, where a pulse no longer reaches the brain.
+_TEP_THRESHOLD = 0.45  # Of the resting motor threshold.
+_CONTRACTION_UV = 35.0
+_LEAD_IN = 500  # Frames before sample 0, in which the 1/f noise settles.
+
+
+class VirtualParticipant:
+    """A person's EEG and hand EMG, and what TMS does to them. Not thread-safe.
+
+    Parameters
+    ----------
+    sfreq
+        Samples per second, 250 to 25000.
+    n_channels
+        EEG electrodes, 6 to 256. The EMG channel "FDI" and then "TRIGGER" follow them.
+    seed
+        The same seed and pulses give the same samples, however they are read.
+    rmt, amt
+        Resting and active motor thresholds at the hot spot, in %MSO.
+    line
+        Mains frequency in Hz; 0 for no hum.
+    background
+        A recording to play in place of the synthetic EEG. It sets the channels and the rate.
+    reorganisation
+        Seconds for which a pulse regroups the communities; 0 makes them independent of pulses.
+    hot_spot
+        Where the hand's motor cortex meets the scalp, in mm.
+
+    Attributes
+    ----------
+    channels
+        The name and kind of each column.
+    contracting
+        Set it to make the participant squeeze, so that the active threshold applies.
+    samples_read
+        The number of the next sample.
+    truth
+        What really happened, for tests.
+    """
+
+    def __init__(
+        self,
+        *,
+        sfreq: float = 5000.0,
+        n_channels: int = 64,
+        seed: int = 0,
+        rmt: float = 50.0,
+        amt: float = 40.0,
+        line: float = 50.0,
+        background: Background | None = None,
+        reorganisation: float = 10.0,
+        hot_spot: ArrayLike = HOT_SPOT,
+    ) -> None:
+        _check("rmt", rmt, 1, 200, "%MSO")
+        _check("amt", amt, 1, 200, "%MSO")
+        _check("line", line, 0, 100, "Hz")
+        _check("reorganisation", reorganisation, 0, 86_400, "s")
+        self._playback = None if background is None else Playback(background)
+        brain: Cortex | Playback
+        if self._playback is None:
+            _check("sfreq", sfreq, 250, 25_000, "Hz")
+            _check("n_channels", n_channels, 6, 256, "electrodes")
+            names = head.electrode_names(n_channels)
+            brain = Cortex(names)
+            maps, self._rail = brain.maps, SATURATION
+        else:
+            brain, names, sfreq = self._playback, self._playback.names, self._playback.sfreq
+            maps = np.zeros((0, 0), dtype=np.float32)
+            self._rail = SATURATION + float(np.abs(brain.rows).max())
+
+        self.sfreq = float(sfreq)
+        self.rmt, self.amt, self.line = float(rmt), float(amt), float(line)
+        self.channels = (
+            *(Channel(name, "eeg") for name in names),
+            Channel("FDI", "emg"),
+            Channel("TRIGGER", "trigger"),
+        )
+        self.contracting = False
+        self.samples_read = 0
+
+        self._rng = rng = np.random.default_rng(seed)
+        self._key = int(rng.integers(2**60))
+        self.truth = Truth(self._key, self.sfreq, brain, reorganisation)
+        self._hot_spot = head.on_scalp(hot_spot)
+        self._responses = Responses(self.sfreq, head.electrode_positions(names), rng)
+        self._ringing: list[tuple[int, Singles]] = []
+
+        n_eeg = len(names)
+        levels = np.zeros((2, n_eeg + 2), dtype=np.float32)
+        levels[:, :n_eeg] = np.ones(n_eeg), rng.uniform(1, 4, n_eeg)
+        levels[:, n_eeg] = 1.0, 0.5
+        noise = rng.standard_normal(kernels.NOISE_TABLE + n_eeg + 8, dtype=np.float32)
+        self._next_frame = -_LEAD_IN
+        self._arrays = (
+            np.zeros((4, n_eeg + 2), dtype=np.float32),
+            levels,
+            maps,
+            np.zeros(len(maps), dtype=np.float32),
+            np.zeros((3, n_eeg + kernels.N_BROAD), dtype=np.float32),
+            np.zeros(2 + kernels.STATE_LAG),
+            noise - noise.mean(),
+        )
+        self._warm_up()
+
+    def read(self, n: int) -> Singles:
+        """Return the next `n` samples × columns, as float32 in µV; "TRIGGER" is 0 or 1."""
+        if n < 0:
+            raise ValueError(f"n must be a number of samples, 0 or more, not {n}")
+        out = np.empty((n, len(self.channels)), dtype=np.float32)
+        first = sample = self.samples_read
+        end = first + int(n)
+        while sample < end:
+            layout, until = self.truth.layout(sample)
+            stop = int(min(until, end))
+            self._render(out[sample - first : stop - first], sample, layout)
+            sample = stop
+        if self._playback is not None:
+            out[:, :-2] = self._playback.read(first, n)
+        if self._ringing and self._ringing[0][0] < end:
+            self._add_responses(out, first)
+        self.samples_read = end
+        return out
+
+    def stimulate(
+        self,
+        sample: int,
+        intensity_mso: float,
+        *,
+        position: ArrayLike | None = None,
+        distance: float = 0.0,
+        angle: float = 0.0,
+    ) -> Pulse:
+        """Give a pulse, and return what came of it.
+
+        Parameters
+        ----------
+        sample
+            When. A sample that has been read cannot change, so the pulse then takes the next.
+        intensity_mso
+            In % of the stimulator's maximum output.
+        position
+            The coil's centre in mm, RAS head coordinates; None is the hot spot.
+        distance
+            How far the coil hovers above the scalp, in mm. From 30 on, only artifacts remain.
+        angle
+            The coil's turn away from the best direction, in radians.
+        """
+        _check("intensity_mso", intensity_mso, 0, 200, "%MSO")
+        _check("distance", distance, -100, math.inf, "mm")
+        _check("angle", angle, -1000, 1000, "rad")
+        sample = max(int(sample), self.samples_read)
+        site = self._hot_spot if position is None else head.on_scalp(position)
+        contact = min(1.0, max(0.0, 1 - distance / _OUT_OF_REACH))
+        strength = intensity_mso * contact
+
+        tense = not self.contracting and bool(self.truth.preactivated(sample))
+        drive = strength * motor.field_at_hot_spot(math.dist(site, self._hot_spot), angle)
+        drive /= self.amt if self.contracting else self.rmt
+        drive *= motor.PREACTIVATION_GAIN if tense else 1.0
+        excitability, twitch = self._rng.standard_normal(2).tolist()
+        mep = motor.recruit(drive + motor.SPREAD * excitability, contracting=self.contracting)
+        mep *= motor.conditioning(self._pulses_before(sample))
+        pulse = Pulse(
+            sample=sample,
+            intensity_mso=float(intensity_mso),
+            position=tuple(site.tolist()),
+            distance=float(distance),
+            angle=float(angle),
+            drive=drive,
+            tep_gain=min(
+                2.5, max(0.0, strength / self.rmt - _TEP_THRESHOLD) / (1 - _TEP_THRESHOLD)
+            ),
+            mep=mep if mep >= 1 else 0.0,
+            mep_latency=ACTIVE_LATENCY if self.contracting or tense else REST_LATENCY,
+            preactivated=tense,
+        )
+        self.truth.add(pulse)
+        maps = self._responses.maps(pulse, contact=contact, variation=math.exp(0.2 * twitch))
+        insort(self._ringing, (sample, maps), key=lambda response: response[0])
+        return pulse
+
+    def _pulses_before(self, sample: int) -> Iterator[tuple[float, float]]:
+        pulses = self.truth.pulses
+        for index in reversed(range(bisect_right(pulses, sample, key=lambda p: p.sample))):
+            yield (sample - pulses[index].sample) / self.sfreq, pulses[index].drive
+
+    def _render(self, out: Singles, first: int, layout: int) -> None:
+        effort = _CONTRACTION_UV if self.contracting else 0.0
+        self._next_frame = kernels.render(
+            out, first, self._next_frame, self.sfreq, self.line, self._key, layout, effort,
+            *self._arrays,
+        )  # fmt: skip
+
+    def _add_responses(self, out: Singles, first: int) -> None:
+        waves, end = self._responses.waves, first + len(out)
+        for onset, maps in self._ringing:
+            if onset >= end:
+                break
+            start = max(onset, first)
+            kernels.add_response(out[start - first :], waves[start - onset : end - onset], maps)
+        np.minimum(out, self._rail, out=out)
+        np.maximum(out, -self._rail, out=out)
+        np.minimum(out[:, -1], 1, out=out[:, -1])
+        while self._ringing and self._ringing[0][0] + len(waves) <= end:
+            del self._ringing[0]
+
+    def _warm_up(self) -> None:
+        """Compile, and run the lead-in, now rather than while an amplifier is streaming."""
+        scratch = np.empty((1, len(self.channels)), dtype=np.float32)
+        self._render(scratch, 0, 0)
+        kernels.add_response(scratch, self._responses.waves[:0], scratch)
+        self.truth.preactivated(0)
+
+
+def _check(name: str, value: float, low: float, high: float, unit: str) -> None:
+    if not low <= value <= high:
+        raise ValueError(f"{name} must be {low:g} to {high:g} {unit}, not {value!r}")

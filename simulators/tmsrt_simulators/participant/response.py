@@ -1,0 +1,99 @@
+"""What a pulse adds to the recording: fixed waveforms, each with a map that suits the pulse."""
+
+import math
+
+import numpy as np
+
+from tmsrt_simulators.participant import head
+from tmsrt_simulators.participant.kernels import Doubles, Singles
+from tmsrt_simulators.participant.truth import Pulse
+
+REST_LATENCY, ACTIVE_LATENCY = 0.022, 0.020  # s, of the MEP's onset.
+_DURATION = 0.4
+_MEP_LENGTH = 0.016
+_TRIGGER_LENGTH = 0.001
+# N15, P30, N45, P60, N100 and P180: latency (ms), SD (ms), µV at threshold, and how far the map
+# has moved from the coil to the vertex.
+_TEP = np.array(
+    [
+        (16, 2.5, -4.0, 0.0),
+        (30, 4.5, 6.0, 0.1),
+        (45, 5.0, -5.0, 0.4),
+        (60, 7.0, 4.5, 0.2),
+        (100, 16.0, -8.0, 0.6),
+        (180, 28.0, 6.5, 0.9),
+    ]
+)
+_SPIKE, _FAST_DECAY, _SLOW_DECAY, _MUSCLE, _REST_MEP, _ACTIVE_MEP, _TRIGGER, _FIRST_PEAK = range(8)
+
+
+class Responses:
+    """The response to a pulse is `waves @ maps(pulse)`: samples × columns, in µV."""
+
+    def __init__(self, sfreq: float, positions: Doubles, rng: np.random.Generator) -> None:
+        self.waves = _waves(sfreq)
+        self._positions = positions
+        # How an electrode's lead lies and how it polarises stays the same from pulse to pulse.
+        self._pickup = rng.choice([-1.0, 1.0], len(positions)) * rng.uniform(0.6, 1, len(positions))
+        self._vertex = head.electrode_position("Cz")
+        self._temples = head.electrode_positions(["FT7", "FT8"])
+
+    def maps(self, pulse: Pulse, *, contact: float, variation: float) -> Singles:
+        """Return waves × columns; `contact` is 1 on the scalp, `variation` scales the muscle."""
+        site = np.array(pulse.position)
+        output = pulse.intensity_mso / 50
+        near = head.patch(self._positions, site, 40.0)
+        maps = np.zeros((self.waves.shape[1], len(self._positions) + 2), dtype=np.float32)
+        eeg, emg, trigger = maps[:, :-2], maps[:, -2], maps[:, -1]
+
+        electric = output * (0.4 + 0.6 * contact) * self._pickup
+        eeg[_SPIKE] = electric * (4000 + 60_000 * near)
+        eeg[_FAST_DECAY] = electric * (20 + 400 * near)
+        eeg[_SLOW_DECAY] = electric * 12 * near
+        temple = self._temples[int(site[0] > 0)]
+        twitch = output * contact * variation * head.patch(site, temple, 60.0)
+        eeg[_MUSCLE] = 500 * twitch * head.patch(self._positions, (site + temple) / 2, 35.0)
+        eeg[_FIRST_PEAK:] = pulse.tep_gain * self._tep_maps(site, pulse.angle)
+        emg[_SPIKE] = 300 * output
+        emg[_REST_MEP if pulse.mep_latency == REST_LATENCY else _ACTIVE_MEP] = pulse.mep
+        trigger[_TRIGGER] = 1.0
+        return maps
+
+    def _tep_maps(self, site: Doubles, angle: float) -> Doubles:
+        _, _, size, spread = _TEP.T
+        # Early peaks follow the direction of the current; each site stresses other peaks.
+        direction = np.array([math.sin(angle), math.cos(angle), 0.0])
+        centres = (
+            site + np.outer(spread, self._vertex - site) + np.outer(1 - spread, 10 * direction)
+        )
+        tuning = 1 - 0.5 * (1 - spread) * math.sin(angle) ** 2
+        stress = 1 + 0.3 * np.sin((site[1] - head.CENTRE[1]) / 35 * np.arange(1, 7) / 2)
+        shapes = head.patch(self._positions, centres[:, None], 45.0)
+        maps: Doubles = (size * tuning * stress)[:, None] * (1.15 * shapes - 0.15)
+        return maps
+
+
+def _waves(sfreq: float) -> Singles:
+    time = np.arange(round(_DURATION * sfreq)) / sfreq
+    ms = time * 1e3
+    waves = np.array(
+        [
+            np.exp(-ms / 0.6) * np.cos(2 * np.pi * ms / 1.9),
+            np.exp(-ms / 2.5),
+            np.exp(-ms / 20),
+            (ms / 3) ** 2 * np.exp(2 - ms / 1.5) * np.sin(2 * np.pi * (ms - 2) / 9),
+            _mep(time - REST_LATENCY),
+            _mep(time - ACTIVE_LATENCY),
+            time < _TRIGGER_LENGTH - 1e-9,
+            *(np.exp(-(((ms - latency) / width) ** 2) / 2) for latency, width, _, _ in _TEP),
+        ]
+    )
+    waves[np.abs(waves) < 1e-7] = 0
+    return np.ascontiguousarray(waves.T, dtype=np.float32)
+
+
+def _mep(time: Doubles) -> Doubles:
+    """Return a biphasic wave whose samples span 1 from peak to peak."""
+    part = np.clip(time / _MEP_LENGTH, 0, 1)
+    wave: Doubles = np.sin(2 * np.pi * part) * (1 - 0.5 * part)
+    return wave / float(np.ptp(wave))

@@ -174,7 +174,8 @@ def read_markers(file: Path) -> tuple[list[Marker], datetime | None]:
                 started = datetime.strptime(date or "", "%Y%m%d%H%M%S%f").replace(tzinfo=UTC)
             if not markers:  # As in MNE, the opening marker only dates the recording.
                 continue
-        markers.append(Marker(int(position) - 1, name, int(length or 0)))
+        # Positions count from 1, but ANT exports write 0 for the first sample.
+        markers.append(Marker(int(position) - (int(position) > 0), name, int(length or 0)))
     return markers, started
 
 

@@ -2,16 +2,20 @@
 
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import mne
 import numpy as np
 
+from tmsrt._common.arrays import Floats
 from tmsrt._common.errors import InputError
 from tmsrt._common.text import read_text
+from tmsrt.anatomy.geometry import from_spherical
 
 _MAX_BYTES = 10_000_000
 _TABLES = (".tsv", ".csv", ".sfp")
-_BY_MNE = (".bvef", ".bvct", ".loc", ".locs", ".eloc", ".elc", ".elp", ".csd", ".txt", ".fif")
+_XML = (".bvef", ".bvct")
+_BY_MNE = (".loc", ".locs", ".eloc", ".elc", ".elp", ".csd", ".txt", ".fif")
 _FIDUCIALS = {
     "nasion": ("nasion", "nas", "fidnz"),
     "lpa": ("lpa", "fidt9"),
@@ -22,26 +26,44 @@ _FIDUCIALS = {
 def read_montage(file: Path) -> mne.channels.DigMontage:
     """Return the positions in an electrode file, in whatever frame and unit it has."""
     suffix = file.suffix.lower()
-    if not file.is_file() or suffix not in _TABLES + _BY_MNE:
+    if not file.is_file() or suffix not in _TABLES + _XML + _BY_MNE:
         raise InputError(
             f'montage "{file}" is neither an existing electrode file '
-            f"({', '.join(_TABLES + _BY_MNE)}) nor one of "
+            f"({', '.join(_TABLES + _XML + _BY_MNE)}) nor one of "
             f"{', '.join(mne.channels.get_builtin_montages())}"
         )
     if suffix in _TABLES:
-        return _read_table(file)
-    read = {".bvct": mne.channels.read_dig_captrak, ".fif": mne.channels.read_dig_fif}
+        return _montage(_read_table(file), file)
+    read = mne.channels.read_dig_fif if suffix == ".fif" else mne.channels.read_custom_montage
+    text = read_text(file, what="electrode file", max_bytes=_MAX_BYTES) if suffix in _XML else ""
     try:
+        if suffix in _XML:
+            return _montage(_read_brain_products(text), file)
         with mne.use_log_level("error"):
-            return read.get(suffix, mne.channels.read_custom_montage)(file)
-    except Exception as error:  # MNE's parsers fail on bad text in every possible way.
+            return read(file)
+    except InputError:
+        raise
+    except Exception as error:  # Parsers fail on bad text in every possible way.
         raise InputError(
             f'cannot read the electrode file "{file}" ({error}); export it again, or save it as '
             "a .tsv with the columns name, x, y and z"
         ) from error
 
 
-def _read_table(file: Path) -> mne.channels.DigMontage:
+def _read_brain_products(text: str) -> dict[str, Floats]:
+    """Read a cap layout (.bvef, in degrees) or a CapTrak scan (.bvct, in millimetres)."""
+    positions = {}
+    for element in ElementTree.fromstring(text.strip()).iter():
+        fields = {child.tag: (child.text or "").strip() for child in element}
+        if element.tag == "CapTrakElectrode":
+            positions[fields["Name"]] = np.array([fields[axis] for axis in "XYZ"], float) / 1e3
+        elif element.tag == "Electrode":
+            angles = (float(fields[key]) for key in ("Radius", "Theta", "Phi"))
+            positions[fields["Name"]] = from_spherical(*angles)
+    return positions
+
+
+def _read_table(file: Path) -> dict[str, Floats]:
     """Read rows of name, x, y and z, in that order unless a header gives another."""
     text = read_text(file, what="electrode file", max_bytes=_MAX_BYTES)
     separator = next((mark for mark in "\t;," if mark in text), r"\s+")
@@ -68,6 +90,10 @@ def _read_table(file: Path) -> mne.channels.DigMontage:
                 f'line {number} of "{file}" must hold a name and the numbers x, y and z, '
                 f'not "{" ".join(cells)[:80]}"'
             ) from None
+    return positions
+
+
+def _montage(positions: dict[str, Floats], file: Path) -> mne.channels.DigMontage:
     fiducials = {
         key: positions.pop(label)
         for key, spellings in _FIDUCIALS.items()

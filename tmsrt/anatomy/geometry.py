@@ -23,6 +23,13 @@ def unit(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.where(lengths > 0, lengths, 1))
 
 
+def from_spherical(radius: float, theta: float, phi: float) -> Floats:
+    """Return metres from Brain Products' millimetres and degrees; radius 1 is an idealised head."""
+    theta, phi = np.radians([theta, phi])
+    direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    return np.array(direction) * (0.095 if radius == 1 else radius / 1e3)
+
+
 def is_flat(points: Floats) -> bool:
     """Tell whether the points lie too near one plane to fix a sphere or a handedness."""
     if len(points) < 4:

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from tmsrt._common.errors import InputError
 from tmsrt._common.text import read_text
+from tmsrt.anatomy.geometry import from_spherical
 from tmsrt.session.formats.channel_types import type_and_scale
 from tmsrt.session.formats.streamed import (
     GAP,
@@ -35,7 +36,6 @@ _NUMBERS = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f
 _MAX_HEADER_BYTES = 10_000_000
 _MAX_MARKER_BYTES = 200_000_000
 _MAX_TEXT_ROWS_BYTES = 1_000_000_000
-_HEAD_RADIUS = 0.095
 _MARKER = re.compile(r"Mk\d+\s*=([^,]*),([^,]*),\s*(-?\d+)\s*,\s*(\d*)(?:,[^,]*,\s*(\d{20}))?")
 
 
@@ -265,7 +265,7 @@ def _row(line: bytes, count: int, decimal: bytes, file: Path) -> NDArray[np.floa
 
 
 def _set_positions(raw: mne.io.BaseRaw, header: _Header) -> None:
-    """Use the header's spherical coordinates. Radius 0 is unknown; 1 is an idealised head."""
+    """Use the header's spherical coordinates. Radius 0 means unknown."""
     positions = {}
     for number, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
         text = header.text("coordinates", f"Ch{number + 1}", "0,0,0")
@@ -274,9 +274,7 @@ def _set_positions(raw: mne.io.BaseRaw, header: _Header) -> None:
         except ValueError:
             raise header.damaged(f'the coordinates of {name} are "{text}"') from None
         if kind == "eeg" and radius > 0:
-            theta, phi = np.radians([theta, phi])
-            direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-            positions[name] = np.array(direction) * (_HEAD_RADIUS if radius == 1 else radius / 1e3)
+            positions[name] = from_spherical(radius, theta, phi)
     if positions:
         montage = mne.channels.make_dig_montage(positions, coord_frame="head")
         raw.set_montage(montage, on_missing="ignore")

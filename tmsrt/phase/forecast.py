@@ -1,0 +1,41 @@
+"""The best linear estimate of the reference from one signal's past, given only its spectrum."""
+
+import numpy as np
+
+from tmsrt._common.arrays import Complexes, Floats
+from tmsrt.phase.reference import Band, reference_taps
+
+_OUTLIER = 3.0  # Times the median segment's RMS.
+
+
+def segment_spectra(segments: Floats) -> Floats:
+    """Return the power spectra of segments × samples, after differencing.
+
+    The difference removes offsets and keeps 1/f power from leaking over the rhythm. Segments with
+    artifacts are scaled down to the size of the others.
+    """
+    steps = np.diff(segments, axis=1)
+    taper = np.sin(np.pi * (np.arange(steps.shape[1]) + 0.5) / steps.shape[1])
+    power = np.abs(np.fft.rfft(steps * taper, 2 * segments.shape[1])) ** 2
+    return power
+
+
+def forecast_taps(
+    spectrum: Floats, sfreq: float, band: Band, *, length: int, ahead: int
+) -> Complexes:
+    """Return weights on the last `length` samples, oldest first, for `ahead` samples later."""
+    from scipy.linalg import solve_toeplitz
+
+    correlation = np.fft.irfft(spectrum)
+    correlation = correlation[: len(correlation) // 2]
+    # The reference as a filter on differences; it is finite because the taps sum to zero.
+    taps = np.cumsum(reference_taps(sfreq, band))
+    half = len(taps) // 2
+    reach = length + ahead + half
+    one_side = np.pad(correlation, (0, max(0, reach - len(correlation))))[:reach]
+    both_sides = np.concatenate([one_side[:0:-1], one_side])
+    cross = np.convolve(both_sides, taps)[reach - 1 + half + ahead :][: length - 1]
+    column = one_side[: length - 1].copy()
+    column[0] *= 1 + 1e-6
+    on_steps = solve_toeplitz(column, cross)
+    return np.diff(on_steps, prepend=0, append=0)[::-1]

@@ -1,0 +1,122 @@
+"""Evidence of pulses in the data: onsets on a trigger channel, and the artifact itself.
+
+An artifact is told from everything else by being abrupt, and by being so on several channels in
+the same sample. Abruptness is the size of the second difference, which offsets, drift, blinks
+and mains hardly have. A channel votes for a pulse when that size passes all of:
+
+- a fixed floor, for recordings so smooth that any blemish stands out;
+- many times the channel's own noise;
+- several times what it was a moment ago, which a muscle response or a ringing artifact never does;
+- a fair part of the last artifact's size, for some tens of milliseconds after it.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+from tmsrt._common.arrays import Floats, kernel
+from tmsrt.clean.layout import BRIEF_PEAK, LONG_PEAK, NOISE, Plan
+from tmsrt.clean.settings import samples_covering
+
+FIRST_NOISE = 80e-6  # V; assumed until the first samples have outweighed it
+BLIND = 1.0  # V; a peak so high that the jump at the end of missing samples cannot pass it
+_OVER_NOISE = 12.0
+_OVER_BRIEF_PEAK = 5.0
+_OVER_LONG_PEAK = 0.25
+_CLIPPED = 0.5e-3  # V; a channel that stands still this far out is on its rail
+_SILENT = 1e-12  # V
+_UNCHANGED = -1  # what Brain Products' trigger channels hold between changes
+_CODE_BITS = 0xFFFF  # BioSemi keeps battery and range flags above these
+
+
+class Detection(NamedTuple):
+    """Evidence of one pulse at a raw sample. `code` is the trigger's value, or 0 for an artifact."""
+
+    sample: int
+    source: Literal["trigger", "artifact"]
+    code: int = 0
+
+
+def tune_detection(plan: Plan, sfreq: float) -> None:
+    """Fill in the detectors' constants for a sampling rate."""
+    # Amplifiers pass little above a few kHz, so faster streams are judged as if at 5 kHz.
+    lag, rise = max(round(sfreq / 5000), 1), max(round(0.0006 * sfreq), 1)
+    plan["lag"], plan["rise"] = lag, rise
+    plan["artifact_spacing"] = max(samples_covering(0.0015, sfreq), rise + 2 * lag)
+    plan["trigger_spacing"] = samples_covering(0.0008, sfreq)
+    # EEG itself bends more from sample to sample when these are far apart.
+    plan["floor"] = 40e-6 if sfreq >= 2000 else 100e-6
+    plan["noise_step"] = 1 / (0.25 * sfreq)
+    plan["brief_decay"] = max(math.exp(-1 / (0.0004 * sfreq)), 0.2)
+    plan["long_decay"] = math.exp(-1 / (0.02 * sfreq))
+
+
+@kernel
+def _rows(now: int, back: int, lag: int, size: int) -> tuple[int, int, int]:
+    """The three ring rows of a second difference that ends `back` rows before `now`."""
+    first, second, third = now - back, now - back - lag, now - back - 2 * lag
+    return first + size * (first < 0), second + size * (second < 0), third + size * (third < 0)
+
+
+@kernel
+def is_artifact(
+    plan: Plan, state: Floats, ring: Floats, n: int, repaired: int, in_gap: bool
+) -> bool:
+    """Whether an artifact starts at raw sample `n`, which must be the next after the last call.
+
+    `repaired` is the row of `state` that says where each channel would be without an artifact.
+    """
+    n_channels = ring.shape[1]
+    now = n % len(ring)
+    brief_decay, long_decay, floor = plan.brief_decay, plan.long_decay, plan.floor
+
+    # The peaks trail by the rise time, or an artifact would raise the bar that it has to pass.
+    a, b, d = _rows(now, plan.rise, plan.lag, len(ring))
+    for c in range(n_channels):
+        bend = abs(ring[a, c] - 2.0 * ring[b, c] + ring[d, c])
+        # Leaving the rail is abrupt too, so the peak is held for as long as the channel is on it.
+        railed = (ring[a, c] == ring[b, c]) & (abs(ring[a, c] - state[repaired, c]) > _CLIPPED)
+        kept = state[BRIEF_PEAK, c] * (1.0 if railed else brief_decay)
+        state[BRIEF_PEAK, c] = max(bend, kept, _SILENT)
+    for c in range(n_channels):
+        bend = abs(ring[a, c] - 2.0 * ring[b, c] + ring[d, c])
+        state[LONG_PEAK, c] = max(bend, state[LONG_PEAK, c] * long_decay, _SILENT)
+
+    a, b, d = _rows(now, 0, plan.lag, len(ring))
+    step = 0.0 if in_gap else max(plan.noise_step, 1.0 / (n + 2))
+    votes = live = 0
+    for c in range(n_channels):
+        bend = abs(ring[a, c] - 2.0 * ring[b, c] + ring[d, c])
+        noise, long_peak = state[NOISE, c], state[LONG_PEAK, c]
+        bar = max(floor, _OVER_NOISE * noise, _OVER_BRIEF_PEAK * state[BRIEF_PEAK, c])
+        votes += bend > max(bar, _OVER_LONG_PEAK * long_peak)
+        live += max(bend, long_peak) > 1000 * _SILENT
+        state[NOISE, c] = noise + step * (min(bend, 3.0 * noise + 1e-6) + _SILENT - noise)
+
+    if votes == 0 or n < plan.next_artifact:
+        return False
+    quorum = min(live, 2) if live < 8 else min(max(3, (live + 4) // 5), 8)
+    if votes < quorum:
+        return False
+    plan.next_artifact = n + plan.artifact_spacing
+    return True
+
+
+@kernel
+def trigger_onset(plan: Plan, value: float, n: int) -> int:
+    """The code that starts at raw sample `n` of the trigger channel, or 0."""
+    if not abs(value) < 2.0**31:
+        return 0
+    level, previous = round(value), plan.trigger_level
+    code = _UNCHANGED if level == _UNCHANGED else level & _CODE_BITS
+    plan.trigger_level = code
+    # A level that is already there in the first sample may be the port's idle state.
+    if code <= 0 or code == previous or n == 0 or n < plan.next_trigger:
+        return 0
+    # Without a list of codes, a line that falls while others stay up is no onset.
+    wanted = plan.n_codes == 0 and (previous == _UNCHANGED or code & ~previous != 0)
+    for index in range(plan.n_codes):
+        wanted |= plan.codes[index] == code
+    if not wanted:
+        return 0
+    plan.next_trigger = n + plan.trigger_spacing
+    return code

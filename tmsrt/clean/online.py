@@ -1,0 +1,314 @@
+"""Cleaning a stream as it arrives: a causal path to decide on, and a delayed one to analyse."""
+
+import heapq
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from tmsrt._common.arrays import Bools, Floats, Ints
+from tmsrt._common.errors import InputError
+from tmsrt.clean import layout
+from tmsrt.clean.clean_path import run_clean
+from tmsrt.clean.detection import FIRST_NOISE, Detection, tune_detection
+from tmsrt.clean.fast_path import run_fast
+from tmsrt.clean.filters import design_filters
+from tmsrt.clean.quality import ChannelQuality, QualityMonitor
+from tmsrt.clean.settings import CleanSettings, require_between, samples_covering
+
+__all__ = ["ChannelQuality", "CleanSettings", "Detection", "OnlineCleaner", "warm_up"]
+
+_FLOAT32 = np.dtype(np.float32)
+_LEAST_FIT = 16  # samples
+_MERGED_EXTRA = 0.03  # s by which overlapping gaps may outlast one and still be bridged whole
+_BLANKING = 0.1  # s
+_NEVER = 2**62
+
+
+class OnlineCleaner:
+    """Finds pulses, repairs their artifacts, filters, decimates and references a raw stream.
+
+    Results do not depend on how the stream is cut into chunks, nor on when `clean` is called.
+    Samples that are not finite are replaced by the channel's last finite one. Not thread-safe.
+
+    Parameters
+    ----------
+    sfreq
+        Rate of the raw stream in Hz.
+    eeg
+        The columns to clean, in the order wanted.
+    n_columns
+        How many columns the stream has.
+    settings
+        What to do; the defaults if None.
+    scale
+        Volts per unit: for each column of the stream, or one number for all.
+    trigger_column
+        The column of a digital trigger channel, read in the stream's own units.
+    trigger_codes
+        The codes on that channel that mean a pulse; any, if None.
+
+    Attributes
+    ----------
+    factor, rate
+        Output sample k of either path belongs to raw sample `k * factor`; `rate` is in Hz.
+    delay
+        Raw samples by which the clean path trails the fast one.
+    fit_samples
+        Raw samples on each side of a gap that the models are fitted to.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        eeg: Sequence[int] | Ints,
+        n_columns: int,
+        settings: CleanSettings | None = None,
+        *,
+        scale: float | Sequence[float] | Floats,
+        trigger_column: int | None = None,
+        trigger_codes: Collection[int] | None = None,
+    ) -> None:
+        self.settings = settings = settings or CleanSettings()
+        require_between("sfreq", sfreq, 50, 100_000, "Hz")
+        require_between("n_columns", n_columns, 1, 65_535, "columns")
+        require_between("the length of eeg", len(eeg), 1, layout.MOST_CHANNELS, "channels")
+        _require_indices("eeg", list(eeg), n_columns)
+        if not isinstance(settings.reference, str):
+            _require_indices("reference", settings.reference, len(eeg))
+        self.sfreq = sfreq
+        self.filters = design_filters(sfreq, settings)
+        self.factor = self.filters.factor
+        self.rate = sfreq / self.factor
+        self.fit_samples = max(samples_covering(settings.fit, sfreq), _LEAST_FIT)
+        self._before = samples_covering(-settings.window[0], sfreq)
+        self._after = max(samples_covering(settings.window[1], sfreq), 2)
+        width = self._before + self._after
+        longest = width + samples_covering(_MERGED_EXTRA, sfreq)
+        # By then the gap, the span after it and any gap that reaches back into that are known.
+        self.delay = longest + self.fit_samples + self._before + 1
+        self.delay += samples_covering(settings.marker_wait, sfreq)
+
+        self._plans = np.zeros(1, layout.PLAN)
+        self._plan = self._plans[0]
+        self._plan["longest"] = longest
+        self._plan["columns"][: len(eeg)] = eeg
+        self._plan_paths()
+        self._plan_trigger(trigger_column, trigger_codes, n_columns)
+        tune_detection(self._plan, sfreq)
+
+        forecast_rows = width + width // 4 + 2
+        self._state = np.zeros((layout.FORECAST + forecast_rows, len(eeg)))
+        self._state[layout.SCALE] = _scales(scale, eeg, n_columns)
+        self._state[layout.ORIGIN] = np.nan
+        self._state[layout.NOISE] = FIRST_NOISE
+        self._block = samples_covering(layout.BLOCK, sfreq)
+        size = self.fit_samples + self.delay + self._block + width
+        # Filled rather than zeroed, so that no page is first touched inside the loop.
+        self._ring = np.full((size, len(eeg)), 0, np.float32)
+        self._mask = np.full(size, False)
+        self._recent = np.full((self.fit_samples + width + 1, len(eeg)), 0, np.float32)
+        self._out = np.full((self._block // self.factor + 1, len(eeg)), 0, np.float32)
+
+        self._row_shape = (n_columns,)
+        self._received = self._released = 0
+        self._room = self._block  # how far `_received` may go before the clean path must move
+        self._expected = [_NEVER]  # a heap of gap starts
+        self._pulses: list[Detection] = []
+        self._ready: list[Floats] = []
+        self._finished = False
+        self._second = round(sfreq)
+        self._monitor = QualityMonitor(self._state)
+        self._set_reference()
+
+    def fast(self, chunk: Floats) -> Floats:
+        """Take raw samples x columns; return samples x EEG channels in volts, not re-referenced.
+
+        The result is valid until the next call. Anything but writable, C-contiguous float32
+        costs a copy.
+        """
+        if chunk.dtype is not _FLOAT32 or not chunk.flags.carray:
+            chunk = np.array(chunk, dtype=np.float32, order="C")
+        if chunk.shape[1:] != self._row_shape:
+            raise InputError(
+                f"chunk must be samples x {self._row_shape[0]} columns, "
+                f"but its shape is {chunk.shape}"
+            )
+        end = self._received + len(chunk)
+        if end > self._room:
+            return self._fast_in_blocks(chunk)
+        while self._expected[0] < end:
+            self._mark_gap(heapq.heappop(self._expected))
+        n_out = run_fast(
+            chunk, self._plans, self._state, self._ring, self._mask, self._recent, self._out
+        )
+        self._received = end
+        if n_out < 0:
+            n_out = ~n_out
+            self._collect_findings()
+        return self._out[:n_out]
+
+    def clean(self) -> Floats:
+        """Return the samples x EEG channels, in volts, that became final since the last call."""
+        self._release(self._received - self.delay)
+        ready, self._ready = self._ready, []
+        return ready[0] if len(ready) == 1 else np.concatenate([self._out[:0], *ready])
+
+    def finish(self) -> Floats:
+        """End the recording, and return all that `clean` has not."""
+        self._release(self._received)
+        self._finished, self._room = True, -1
+        return self.clean()
+
+    def expect(self, sample: int) -> None:
+        """Repair around a pulse at this raw sample, which may lie in the future.
+
+        If it is past, the fast path repairs what is left of its gap, and the clean path all of it
+        unless the pulse is more than `delay` samples old.
+        """
+        start = int(sample) - self._before
+        if start >= self._received:
+            heapq.heappush(self._expected, start)
+            return
+        # What is too late must not depend on when `clean` was last called.
+        self._release(self._received - self.delay)
+        if sample >= self._released or self._released == 0:
+            self._mark_gap(start)
+
+    def gap(self, sample: int) -> tuple[int, int]:
+        """The raw samples `(start, stop)` that are replaced for a pulse at `sample`."""
+        return sample - self._before, sample + self._after
+
+    def take_pulses(self) -> list[Detection]:
+        """Return the evidence of pulses seen since the last call, oldest first."""
+        pulses, self._pulses = self._pulses, []
+        return pulses
+
+    @property
+    def bad(self) -> Bools:
+        """For each EEG channel, whether it is left out of the reference."""
+        return self._monitor.bad
+
+    @property
+    def quality(self) -> list[ChannelQuality]:
+        """Each EEG channel's state and RMS, judged at every whole second of the clean path."""
+        return self._monitor.quality
+
+    def exclude(self, channel: int, excluded: bool = True) -> None:
+        """Call an EEG channel bad whatever it looks like, or withdraw that."""
+        _require_indices("channel", [channel], self._ring.shape[1])
+        self._release(self._received - self.delay)
+        self._monitor.excluded[channel] = excluded
+        self._set_reference()
+
+    def response(self, frequency: float) -> complex:
+        """The gain and phase of either path's filters at `frequency` Hz; divide by it to undo."""
+        return self.filters.response(frequency)
+
+    def _plan_paths(self) -> None:
+        plan, filters, settle = self._plan, self.filters, self.settings.settle * self.sfreq
+        sections = np.vstack([filters.antialias, filters.highpass, filters.notches])
+        plan["sections"][: len(sections)] = sections
+        plan["n_sections"], plan["n_antialias"] = len(sections), len(filters.antialias)
+        plan["first_notch"] = len(sections) - len(filters.notches)
+        plan["factor"], plan["fit"] = self.factor, self.fit_samples
+        plan["before"], plan["after"] = self._before, self._after
+        plan["detect"] = self.settings.detect
+        plan["blanking"] = samples_covering(_BLANKING, self.sfreq)
+        plan["settling"] = round(8 * settle)  # which leaves 0.03% of a tail
+        plan["tail_decay"] = math.exp(-1 / settle) if settle else 0.0
+        plan["forecast_start"], plan["resumed"] = -1, -_NEVER
+
+    def _plan_trigger(
+        self, column: int | None, codes: Collection[int] | None, n_columns: int
+    ) -> None:
+        self._plan["trigger_column"] = -1 if column is None else column
+        if column is not None:
+            _require_indices("trigger_column", [column], n_columns)
+        if codes is not None:
+            name = "the length of trigger_codes"
+            require_between(name, len(codes), 1, layout.MOST_CODES, "codes (None takes any)")
+            for code in codes:
+                require_between("each of trigger_codes", code, 1, 65_535, "(0 is the idle level)")
+            self._plan["codes"][: len(codes)] = list(codes)
+            self._plan["n_codes"] = len(codes)
+
+    def _fast_in_blocks(self, chunk: Floats) -> Floats:
+        if self._finished:
+            raise RuntimeError("this cleaner has finished; make a new one for more data")
+        parts = []
+        for first in range(0, len(chunk), self._block):
+            self._release(self._received - self.delay)
+            parts.append(self.fast(chunk[first : first + self._block]).copy())
+        return np.concatenate(parts)
+
+    def _mark_gap(self, start: int) -> None:
+        samples = np.arange(max(start, self._released), start + self._before + self._after)
+        self._mask[samples % len(self._mask)] = True
+
+    def _collect_findings(self) -> None:
+        for sample, code in self._plan["findings"][: self._plan["n_findings"]].tolist():
+            found = (
+                Detection(sample, "trigger", code) if code > 0 else Detection(sample, "artifact")
+            )
+            self._pulses.append(found)
+        self._plan["n_findings"] = 0
+
+    def _release(self, until: int) -> None:
+        """Run the clean path up to a raw sample, judging quality at each whole second."""
+        while self._released < until:
+            stop = min(until, (self._released // self._second + 1) * self._second)
+            n_out = (stop - 1) // self.factor - (self._released - 1) // self.factor
+            out = np.empty((n_out, self._ring.shape[1]), np.float32)
+            run_clean(self._plans, self._state, self._ring, self._mask, stop, out)
+            self._ready.append(out)
+            self._released = stop
+            if stop % self._second == 0:
+                self._judge_quality()
+        if not self._finished:
+            self._room = self._received + self._block
+
+    def _judge_quality(self) -> None:
+        # During a train there is too little undisturbed signal, and the verdicts stand.
+        if (n_measured := int(self._plan["n_measured"])) >= self.rate / 4:
+            self._monitor.judge(n_measured)
+            self._set_reference()
+        self._monitor.restart()
+        self._plan["n_measured"] = 0
+
+    def _set_reference(self) -> None:
+        reference, chosen = self.settings.reference, ~self.bad
+        if not isinstance(reference, str):
+            named = np.isin(np.arange(len(chosen)), reference)
+            chosen = named & chosen if (named & chosen).any() else named
+        elif reference == "none" or chosen.sum() < 2:  # a channel less itself is nothing
+            chosen[:] = False
+        self._state[layout.REFERENCE] = chosen / max(chosen.sum(), 1)
+
+
+def warm_up() -> None:
+    """Compile every kernel of the online cleaner, or load it from the cache."""
+    cleaner = OnlineCleaner(2000.0, [0], 1, scale=1.0)
+    cleaner.expect(1000)
+    cleaner.fast(np.zeros((2400, 1), np.float32))
+    cleaner.finish()
+
+
+def _require_indices(name: str, indices: Sequence[int], count: int) -> None:
+    for index in indices:
+        if not isinstance(index, int | np.integer) or not 0 <= index < count:
+            raise InputError(f"{name}: an index must be from 0 to {count - 1}, not {index!r}")
+
+
+def _scales(
+    scale: float | Sequence[float] | Floats, eeg: Sequence[int] | Ints, n_columns: int
+) -> Floats:
+    if np.shape(scale) not in ((), (n_columns,)):
+        raise InputError(
+            f"scale must be one number, or one for each of the {n_columns} columns, "
+            f"but its shape is {np.shape(scale)}"
+        )
+    scales: Floats = np.broadcast_to(np.asarray(scale, np.float64), n_columns)[list(eeg)]
+    if not (np.isfinite(scales) & (scales != 0)).all():
+        raise InputError("scale must be finite and not 0 for each EEG column; 1e-6 means µV")
+    return scales

@@ -126,8 +126,10 @@ def _template_points() -> dict[str, Any]:
 
 
 def _head_points(montage: mne.channels.DigMontage) -> dict[str, Any]:
-    montage = montage.copy()
-    montage.apply_trans(mne.channels.compute_native_head_t(montage, on_missing="ignore"))
+    if montage.get_positions()["coord_frame"] != "head":
+        montage = montage.copy()
+        to_head = mne.channels.compute_native_head_t(montage, on_missing="ignore", verbose="error")
+        montage.apply_trans(to_head)
     return dict(montage.get_positions())
 
 

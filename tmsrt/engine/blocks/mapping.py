@@ -1,0 +1,83 @@
+"""Visiting targets, with the robot or with the operator's hand."""
+
+import math
+
+from tmsrt.engine.responses import Checks
+from tmsrt.engine.stage import Stage, Trial, Waiting
+from tmsrt.navigation import target_pose
+from tmsrt.protocol import Map
+from tmsrt.protocol.mapping import MapCondition
+from tmsrt.safety.guard import Guard
+from tmsrt_drivers.stimulator import Stimulus
+
+
+def run_map(stage: Stage, block: Map) -> Waiting[None]:
+    guard, history = stage.guard, stage.guard.history
+    conditions = block.conditions(stage.plan.seed, stage.plan.done)
+    stage.map_done = dict.fromkeys(condition.label for condition in conditions)
+    try:
+        for number, condition in enumerate(conditions):
+            stage.progress = (number * block.pulses, len(conditions) * block.pulses)
+            stage.map_done[condition.label] = 0
+            guard.prepare(None)
+            yield from _place(stage, block, condition)
+            yield from stage.after_pause()
+            history.depth_adjustment = condition.adjustment
+            clean = yield from _stimulate(stage, block, condition)
+            guard.prepare(None)
+            rating = None
+            try:
+                if block.rating:
+                    text = f"Discomfort at {condition.label}, from 0 (none) to 100 (the worst)?"
+                    rating = yield from stage.ask(text, rating=True)
+            finally:
+                done = {"label": condition.label, "clean": clean, "rating": rating}
+                stage.log("condition", **done, complete=clean >= block.pulses)
+    finally:
+        history.depth_adjustment = 0.0
+        if isinstance(guard, Guard):
+            guard.surroundings.aim(None)
+            if guard.hold is None:
+                stage.surround.retract_robot()
+
+
+def _place(stage: Stage, block: Map, condition: MapCondition) -> Waiting[None]:
+    guard, label = stage.guard, condition.label
+    if not isinstance(guard, Guard):
+        return
+    around = guard.surroundings
+    hover = block.hover if condition.sham else 0.0
+    instruction = f"Place the coil on {label}" + (f", {hover:g} mm off the scalp" if hover else "")
+    if around.navigator is not None:
+        pose = target_pose(condition.target.target(), angle=condition.angle, hover=hover)
+        around.aim((label, tuple(pose.ravel().tolist()), condition.target.frame))
+        stage.activity = f"moving the coil to {label}"
+        yield from stage.wait_for(lambda: guard.hold is None)
+        stage.send_coil()
+    if around.robot is None:
+        yield from stage.ask(instruction)
+
+
+def _stimulate(stage: Stage, block: Map, condition: MapCondition) -> Waiting[int]:
+    """Give pulses until enough trials are clean; return how many are."""
+    level = block.intensity.output(stage.guard.history.thresholds, adjustment=condition.adjustment)
+    cells = {
+        "target": condition.target.name,
+        "angle_deg": round(math.degrees(condition.angle), 6),
+        "sham": condition.sham,
+    }
+    trial = Trial(condition.label, cells, Checks(relaxed=False, max_swing=block.reject))
+    stimulus, clean, (before, total) = Stimulus(level), 0, stage.progress
+    yield from stage.ready(stimulus, fully=True)
+    for _ in range(block.most_pulses):
+        entries = yield from stage.fire_after(stimulus, trial, stage.draw(block.interval))
+        if block.reject is None or not isinstance(stage.guard, Guard):
+            clean += 1
+        else:
+            row = yield from stage.settled(entries)
+            clean += row["status"] == "delivered" and not row.get("rejected")
+        stage.map_done[condition.label], stage.progress = clean, (before + clean, total)
+        if clean == block.pulses:
+            return clean
+    stage.log("warning", words=f"{condition.label} has only {clean} of {block.pulses} clean trials")
+    return clean

@@ -1,0 +1,166 @@
+"""A rig, as a lab describes it in one file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+import tmsrt_drivers
+from tmsrt._common.quantities import Hertz, PercentMso, Seconds, SignedSeconds, Volts
+from tmsrt._common.settings import (
+    AnyCase,
+    Count,
+    Name,
+    Seed,
+    Settings,
+    Switch,
+    find_file,
+    read_toml,
+)
+from tmsrt.protocol.base import Names
+from tmsrt.safety.limits import Limits
+from tmsrt.stream.layout import Layout, StreamDescription, build_layout
+
+_SECRET_OPTIONS = ("unlock_code", "password", "token", "secret")
+
+
+class Amplifier(Settings):
+    """`[eeg]`: which LSL stream to take, and what its own description lacks or gets wrong."""
+
+    stream: Name | None = None
+    channels: Annotated[Names, Field(max_length=1024)] | None = None
+    unit: Annotated[Volts, Field(gt=0)] | None = None
+    emg: Names = ()
+    ignore: Names = ()
+    trigger: Name | None = None
+    pulse_codes: tuple[Count, ...] | None = None
+    markers: Name | None = None
+    pulse_marker: Name | None = None
+    line_frequency: Annotated[Hertz, Field(ge=16, le=400)] = 50.0
+    wait: Seconds = 60.0
+
+    def layout(self, stream: StreamDescription) -> Layout:
+        return build_layout(
+            stream,
+            labels=self.channels,
+            unit=self.unit,
+            emg=self.emg,
+            trigger=self.trigger,
+            ignore=self.ignore,
+        )
+
+
+class Cleaning(Settings):
+    """`[cleaning]`: online repair and filters."""
+
+    window: tuple[
+        Annotated[SignedSeconds, Field(ge=-0.02, le=0)], Annotated[Seconds, Field(gt=0, le=0.1)]
+    ] = (-0.002, 0.012)
+    highpass: Annotated[Hertz, Field(gt=0, le=10)] = 0.5
+    notch: Switch = True
+    rate: Annotated[Hertz, Field(ge=100)] = 1000.0
+    reference: Names = ("average",)
+    detect: Switch = True
+    sound: Switch = False
+
+
+class Timing(Settings):
+    """`[timing]`: the rig's delay as `tmsrt doctor` measures it, and the room left for the host."""
+
+    delay: Annotated[Seconds, Field(le=0.5)] | None = None
+    lead: Annotated[Seconds, Field(le=0.5)] = 0.005
+    tolerance: Annotated[Seconds, Field(gt=0, le=0.05)] = 0.003
+    jitter: Annotated[Seconds, Field(le=0.2)] = 0.01
+
+
+class Device(Settings):
+    """A driver's name; every other key is an option that the driver itself checks."""
+
+    model_config = ConfigDict(extra="allow")
+    driver: Annotated[Name, AnyCase]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    def __repr_args__(self) -> Any:
+        return [item for item in super().__repr_args__() if item[0] not in _SECRET_OPTIONS]
+
+
+class Outlets(Settings):
+    """`[outlets]`: LSL streams that let other programs follow the run."""
+
+    enabled: Switch = True
+    prefix: Name = "tmsrt"
+
+
+class Simulation(Settings):
+    """`[simulation]`: puts simulators in the place of every device, whatever ports are named."""
+
+    rate: Annotated[Hertz, Field(ge=250, le=25_000)] = 5000.0
+    channels: Annotated[Count, Field(ge=16, le=256)] = 64
+    chunk: Annotated[Seconds, Field(gt=0, le=0.1)] = 0.001
+    style: Annotated[Name, AnyCase] = "generic"
+    seed: Seed = 0
+    rmt: Annotated[PercentMso, Field(ge=5, le=100)] = 50.0
+    amt: Annotated[PercentMso, Field(ge=5, le=100)] = 40.0
+    eeg: Annotated[str | None, BeforeValidator(lambda path: path and str(path))] = None
+
+
+class Profile(Settings):
+    """A rig: amplifier, stimulator, navigator, robot, timing and limits."""
+
+    format_version: Literal[1] = 1
+    name: Name
+    description: Annotated[str, Field(max_length=5000)] = ""
+    eeg: Amplifier = Field(default_factory=Amplifier)
+    cleaning: Cleaning = Field(default_factory=Cleaning)
+    stimulator: Device | None = None
+    navigator: Device | None = None
+    robot: Device | None = None
+    timing: Timing = Field(default_factory=Timing)
+    limits: Limits = Field(default_factory=Limits)
+    outlets: Outlets = Field(default_factory=Outlets)
+    simulation: Simulation | None = None
+
+    @model_validator(mode="after")
+    def _robot_is_watched(self) -> Self:
+        if self.robot is not None and self.navigator is None:
+            raise ValueError("a [robot] needs a [navigator], which checks where it put the coil")
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        return self.simulation is not None
+
+    def changed(self, section: str, **values: Any) -> Self:
+        """Return a copy with some keys of one section replaced, checked like any other."""
+        table = self.to_table()
+        old = getattr(self, section)
+        new = type(old).model_validate(dict(table[section]) | values)
+        return self.model_copy(update={section: new})
+
+    def without_secrets(self) -> dict[str, Any]:
+        """Return the table to store in a session."""
+        table = self.to_table()
+        for device in (table["stimulator"], table["navigator"], table["robot"]):
+            for key in _SECRET_OPTIONS:
+                (device or {}).pop(key, None)
+        return table
+
+
+def shipped_profiles() -> Path:
+    """The folder of profiles: inside the package in a wheel, at the top in a checkout."""
+    package = Path(tmsrt_drivers.__file__).parent
+    inside = package / "hardware_profiles"
+    return inside if inside.is_dir() else package.parents[1] / "hardware_profiles"
+
+
+def read_profile(path: str | Path) -> Profile:
+    """Read a profile file, or a shipped profile by its name."""
+    file = find_file(path, shipped_profiles(), what="profile")
+    table = read_toml(file, what="profile")
+    simulation = table.get("simulation")
+    if isinstance(simulation, dict) and isinstance(simulation.get("eeg"), str):
+        simulation["eeg"] = str(file.parent / simulation["eeg"])
+    return Profile.from_table({"name": file.stem} | table, source=file.name)

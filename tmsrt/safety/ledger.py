@@ -1,0 +1,69 @@
+"""Each participant's stimuli on disk, so that the dose rules hold across restarts."""
+
+import json
+import re
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+from tmsrt._common.errors import InputError, SafetyError
+from tmsrt._common.home import home_folder
+from tmsrt.safety.dose import DAY
+from tmsrt_drivers.stimulator import Stimulus
+
+_CODE = re.compile(r"\w[\w.-]{0,63}")
+
+
+def check_participant_code(code: str) -> str:
+    """Return the code without padding, if it can name a ledger."""
+    if not _CODE.fullmatch(code.strip()):
+        raise InputError(
+            f'the participant code "{code}" must be 1 to 64 letters, digits, "-", "_" or "."'
+        )
+    return code.strip()
+
+
+class Ledger:
+    """One line a stimulus. Simulated rigs keep their own, so that practice is not dose."""
+
+    def __init__(self, participant: str, *, simulated: bool) -> None:
+        folder = home_folder() / ("simulated-doses" if simulated else "doses")
+        self.path: Path = folder / f"participant-{participant.casefold()}.jsonl"
+
+    def recent(self) -> list[tuple[float, Stimulus]]:
+        """Return the last 24 hours' stimuli in order, each with how many seconds ago it was."""
+        try:
+            lines = self.path.read_bytes().split(b"\n")
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise SafetyError(f'cannot read the dose ledger "{self.path}": {error}') from error
+        entries = [self._entry(number, line) for number, line in enumerate(lines, 1) if line]
+        # If the wall clock was set back, the latest entry counts as just now.
+        now = max([time.time(), *(when for when, _ in entries)])
+        entries.sort(key=lambda entry: entry[0])
+        return [(now - when, stimulus) for when, stimulus in entries if now - when < DAY]
+
+    def prepare(self) -> None:
+        """Make sure that the ledger can be written, before anything is fired."""
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.touch()
+        except OSError as error:
+            raise SafetyError(f'cannot write the dose ledger "{self.path}": {error}') from error
+
+    def append(self, wall_time: float, stimulus: Stimulus) -> None:
+        # The line end comes first, so that a line cut short cannot swallow the next.
+        line = "\n" + json.dumps({"time": wall_time, **asdict(stimulus)})
+        with self.path.open("ab") as file:
+            file.write(line.encode())
+
+    def _entry(self, number: int, line: bytes) -> tuple[float, Stimulus]:
+        try:
+            fields = json.loads(line)
+            return float(fields.pop("time")), Stimulus(**fields)
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            raise SafetyError(
+                f'line {number} of the dose ledger "{self.path}" is damaged, so the dose so far is '
+                "unknown; compare it with that day's pulses.tsv, then mend or remove the line"
+            ) from error

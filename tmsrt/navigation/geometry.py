@@ -13,7 +13,7 @@ import numpy as np
 from tmsrt._common.errors import InputError
 from tmsrt.navigation.frames import points_ras, same_frame
 from tmsrt.navigation.target import Array, Target
-from tmsrt.navigation.template import HEAD_CENTRE, scalp_target
+from tmsrt.navigation.scalp import HEAD_CENTRE, scalp_target
 
 __all__ = ["PoseError", "pose_error", "same_frame", "scalp_target", "target_pose"]
 

@@ -28,7 +28,7 @@ class NavigatorState:
     connected
         Whether the navigator answers.
     pose
-        The coil on the head; None while either is not tracked, and during any fault.
+        The coil on the head; None while either is not tracked, or the link is down.
     frame
         The coordinate system of `pose` and `target_pose`.
     heard_at
@@ -38,7 +38,8 @@ class NavigatorState:
     target_pose
         That target's pose, if the navigator tells it.
     fault
-        What is wrong, in words that name the device. A hidden coil is not a fault.
+        What is wrong, in words that name the device. A hidden coil is not a fault, and a failed
+        selection is one for 5 s.
     """
 
     connected: bool = False

@@ -1,0 +1,61 @@
+"""Brainsight's exported text files."""
+
+import re
+
+from tmsrt._common.errors import InputError
+from tmsrt._common.table import Row, parse_table
+from tmsrt.navigation.frames import BRAINSIGHT_AXES
+from tmsrt.navigation.plain_file import vector
+from tmsrt.navigation.target import Target
+
+_LOCATION = ("loc_x", "loc_y", "loc_z")
+_AXES = tuple(f"m{axis}n{part}" for axis in range(3) for part in range(3))
+_TABLE_HEADER = re.compile(r'[ \t"]*#\s*([a-z ]+) name *"? *[\t;,]', re.IGNORECASE)
+_NOT_COILS = frozenset({"none", "mouse", "pointer", "placed chamber", "vet robot", "unknown"})
+
+
+def parse(text: str, source: str, *, planned: bool) -> list[Target | None]:
+    """Return the table of targets, or of samples."""
+    frame, units = _setting(text, "coordinate system"), _setting(text, "units")
+    if not frame:
+        raise InputError(
+            f'{source} has no "# Coordinate system:" line; export it again from Brainsight'
+        )
+    if units and not units.casefold().startswith(("millimet", "mm")):
+        raise InputError(f'{source} has the units "{units[:40]}"; export it in millimetres')
+    kind = "target" if planned else "sample"
+    if not (table := _table(text, kind)):
+        return []
+    rows = parse_table(table, source=source, required=(f"{kind}_name", *_LOCATION))
+    return [_target(row, kind, frame) for row in rows]
+
+
+def _setting(text: str, key: str) -> str | None:
+    pattern = rf'^[ \t"]*# *{key} *:[ \t]*([^\t\n";,]*)'
+    found = re.search(pattern, text[:10_000], re.IGNORECASE | re.MULTILINE)
+    return found[1].strip() if found else None
+
+
+def _table(text: str, kind: str) -> str:
+    """Blank out every line but those of one table, so that line numbers stay true."""
+    lines, inside = [], False
+    for line in text.split("\n"):
+        if header := _TABLE_HEADER.match(line):
+            inside = header[1].strip().casefold() == kind
+        lines.append(line if inside else "")
+    return "\n".join(lines).rstrip("\n")
+
+
+def _target(row: Row, kind: str, frame: str) -> Target | None:
+    if not any(map(row.has, _LOCATION)):
+        return None
+    # A sample made with the mouse or the pointer says nothing of where the coil was.
+    if row.text("crosshairs_driver", "").casefold() in _NOT_COILS:
+        return None
+    name, position, rotation = row.text(f"{kind}_name"), vector(row, _LOCATION), None
+    if any(map(row.has, _AXES)):
+        rotation = vector(row, _AXES).reshape(3, 3).T @ BRAINSIGHT_AXES
+    try:
+        return Target(name, position, frame, rotation)
+    except InputError as error:
+        raise row.error(str(error)) from error

@@ -1,0 +1,49 @@
+"""Reading planned targets and recorded coil poses, whatever the file's maker."""
+
+import os
+import re
+from pathlib import Path
+
+from tmsrt._common.errors import InputError
+from tmsrt._common.text import read_text
+from tmsrt.navigation import brainsight_file, localite_file, plain_file
+from tmsrt.navigation.target import Target
+
+MAX_BYTES = 20_000_000
+_BRAINSIGHT_HEADER = re.compile(
+    r'^[ \t"]*#\s*(coordinate system\s*:|(target|sample) name\W+(loc\. x|session name))',
+    re.IGNORECASE | re.MULTILINE,
+)
+
+
+def read_targets(path: str | os.PathLike[str]) -> list[Target]:
+    """Read planned targets from a Brainsight .txt, a Localite .xml or a CSV or TSV table.
+
+    Coil axes are converted to SimNIBS's, and LPS positions to RAS. Markers that hold no position
+    are left out. A Localite trigger file plans nothing, so it gives an empty list: see
+    `read_poses`. Files over 20 MB are refused.
+    """
+    return [target for target in _read(Path(path), planned=True) if target]
+
+
+def read_poses(path: str | os.PathLike[str]) -> list[Target | None]:
+    """Read the coil's recorded poses, in the file's order.
+
+    These are Brainsight's samples, Localite's trigger or instrument markers, or a table's rows,
+    converted as in `read_targets`. Where the coil was not tracked the entry is None, so that the
+    list stays in step with the pulses.
+    """
+    return _read(Path(path), planned=False)
+
+
+def _read(path: Path, *, planned: bool) -> list[Target | None]:
+    what = "target file" if planned else "pose file"
+    text = read_text(path, what=what, max_bytes=MAX_BYTES)
+    source = f'the {what} "{path}"'
+    if text.lstrip().startswith("<"):
+        return localite_file.parse(text, source, planned=planned)
+    if path.suffix.casefold() == ".xml":
+        raise InputError(f"{source} is not XML; copy it again from the navigator")
+    if _BRAINSIGHT_HEADER.search(text, 0, 10_000):
+        return brainsight_file.parse(text, source, planned=planned)
+    return plain_file.parse(text, source, planned=planned)

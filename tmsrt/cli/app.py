@@ -5,6 +5,7 @@ import sys
 import typer
 
 from tmsrt._common.errors import TmsrtError
+from tmsrt.cli import analyze
 
 app = typer.Typer(
     help="Real-time TMS-EEG and closed-loop stimulation. Research use only.",
@@ -13,6 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(analyze.app, name="analyze")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,12 +1,9 @@
 """Head models: what each cortical source contributes to each electrode."""
 
-import hashlib
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -16,15 +13,11 @@ from mne.io.constants import FIFF
 from tmsrt._common.arrays import Floats, Ints
 from tmsrt._common.channels import find_channels
 from tmsrt._common.errors import InputError
-from tmsrt._common.home import home_folder
 from tmsrt.anatomy.cortex import Cortex
 from tmsrt.anatomy.electrodes import Montage, fit_to_standard, positions_for, with_positions
 from tmsrt.anatomy.template import template_cortex, template_gain
 
 MIN_CHANNELS = 8
-_TEMPLATE_VERSION = b"1"  # Raise it whenever `template_gain` changes.
-_MAX_CACHED = 20
-_log = logging.getLogger("tmsrt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,38 +96,9 @@ def _check_count(count: int) -> None:
 
 @lru_cache(maxsize=4)
 def _cached_gain(key: bytes) -> Floats:
-    positions = np.frombuffer(key).reshape(-1, 3)
-    digest = hashlib.sha256(_TEMPLATE_VERSION + mne.__version__.encode() + key).hexdigest()
-    file = home_folder() / "cache" / f"template-gain-{digest[:24]}.npy"
-    gain = _load(file, (len(positions), len(template_cortex().positions), 3))
-    if gain is None:
-        gain = template_gain(positions)
-        _save(file, gain)
+    gain = template_gain(np.frombuffer(key).reshape(-1, 3))
     gain.flags.writeable = False
     return gain
-
-
-def _load(file: Path, shape: tuple[int, ...]) -> Floats | None:
-    """Return a cached lead field, or None if it has to be built."""
-    try:
-        gain = np.asarray(np.load(file, allow_pickle=False))
-    except (OSError, ValueError, EOFError):
-        return None
-    return gain if gain.shape == shape and np.isfinite(gain).all() else None
-
-
-def _save(file: Path, gain: Floats) -> None:
-    partial = file.with_suffix(f".{os.getpid()}.partial")
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as opened:
-            np.save(opened, gain)
-        partial.replace(file)
-        cached = sorted(file.parent.glob("template-gain-*.npy"), key=lambda f: f.stat().st_mtime)
-        for old in cached[:-_MAX_CACHED]:
-            old.unlink(missing_ok=True)
-    except OSError as error:
-        _log.warning("the template head cannot be cached and will be built again: %s", error)
 
 
 def _read_forward(forward: mne.Forward | str | os.PathLike[str]) -> mne.Forward:

@@ -8,12 +8,12 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 from scipy.spatial import ConvexHull, KDTree
 
 from tmsrt._common.arrays import Floats, Ints
 from tmsrt._common.errors import InputError
 from tmsrt._common.extras import require
+from tmsrt.anatomy.boundary import dipole_gain, scalp_transfer
 from tmsrt.anatomy.cortex import Cortex
 from tmsrt.anatomy.geometry import unit
 
@@ -23,11 +23,8 @@ _SOURCES_PER_HEMISPHERE = 2562
 _FULL_SURFACE = 10242
 _SHELL_VERTICES = 642
 _SKULL_THICKNESS = 0.007  # m, or half the way to the scalp where that is less
-_SHELLS = (
-    (FIFF.FIFFV_BEM_SURF_ID_HEAD, 0.3),
-    (FIFF.FIFFV_BEM_SURF_ID_SKULL, 0.006),
-    (FIFF.FIFFV_BEM_SURF_ID_BRAIN, 0.3),
-)  # with conductivities in S/m
+_CONDUCTIVITIES = (0.3, 0.006, 0.3)  # S/m: scalp, skull, brain
+_MNE_FILES = Path(mne.__file__).parent / "data" / "fsaverage"
 
 
 @cache
@@ -53,18 +50,13 @@ def template_cortex() -> Cortex:
 
 def template_gain(positions: Floats) -> Floats:
     """Return channels × sources × 3 in V/(A·m), for electrodes in the template's head frame."""
-    cortex = template_cortex()
-    names = [str(index) for index in range(len(positions))]
-    with mne.use_log_level("error"):
-        info = mne.create_info(names, 1000.0, "eeg")
-        electrodes = dict(zip(names, positions, strict=True))
-        info.set_montage(mne.channels.make_dig_montage(electrodes, coord_frame="head"))
-        points = {"rr": cortex.positions.copy(), "nn": cortex.normals.copy()}
-        sources = mne.setup_volume_source_space(pos=points)
-        forward = mne.make_forward_solution(info, "fsaverage", sources, _conductor(), meg=False)
-    gain = forward["sol"]["data"].reshape(len(names), len(cortex.positions), 3)
-    # MNE's three dipoles point along the head frame's axes; the cortex is in the MRI frame.
-    return np.asarray(gain @ forward["mri_head_t"]["trans"][:3, :3])
+    (scalp, _, brain), triangles = template_shells()
+    to_mri = mne.read_trans(_MNE_FILES / "fsaverage-trans.fif", verbose="error")
+    centre = brain.mean(axis=0)
+    directions = unit(mne.transforms.apply_trans(to_mri, positions) - centre)
+    corners, weights = _crossings(scalp - centre, triangles, directions)
+    rows = np.einsum("ck,ckv->cv", weights / weights.sum(axis=1)[:, None], _transfer()[corners])
+    return dipole_gain(rows, brain, template_cortex().positions)
 
 
 def packaged_gifti(package: str, name: str) -> Any:
@@ -94,38 +86,38 @@ def _triangulate(directions: Floats) -> Ints:
 
 
 @cache
-def _conductor() -> mne.bem.ConductorModel:
-    """Solve a three-layer boundary-element model. MNE ships no outer skull, so one is laid in."""
-    folder = Path(mne.__file__).parent / "data" / "fsaverage"
+def template_shells() -> tuple[tuple[Floats, Floats, Floats], Ints]:
+    """Return scalp, outer and inner skull (m, MRI frame), and the triangles that they share.
+
+    MNE ships no outer skull, so one is laid in.
+    """
     brain, scalp = (
-        mne.read_bem_surfaces(folder / f"fsaverage-{name}.fif")[0]
+        mne.read_bem_surfaces(_MNE_FILES / f"fsaverage-{name}.fif", verbose="error")[0]
         for name in ("inner_skull-bem", "head")
     )
     centre = brain["rr"].mean(axis=0)
     directions = unit(_surface("sphere_left")[0][:_SHELL_VERTICES])
-    inner, outer = (_radii(s["rr"] - centre, s["tris"], directions) for s in (brain, scalp))
+    inner, outer = (
+        1 / _crossings(surface["rr"] - centre, surface["tris"], directions)[1].sum(axis=1)
+        for surface in (brain, scalp)
+    )
     skull = inner + np.minimum(_SKULL_THICKNESS, (outer - inner) / 2)
-    triangles = _triangulate(directions)
-    shells = [
-        {
-            "id": identity,
-            "sigma": conductivity,
-            "coord_frame": FIFF.FIFFV_COORD_MRI,
-            "rr": centre + radii[:, None] * directions,
-            "np": len(directions),
-            "tris": triangles,
-            "ntri": len(triangles),
-        }
-        for (identity, conductivity), radii in zip(_SHELLS, (outer, skull, inner), strict=True)
-    ]
-    return mne.make_bem_solution(shells)
+    shells = centre + np.array([outer, skull, inner])[..., None] * directions
+    return (shells[0], shells[1], shells[2]), _triangulate(directions)
 
 
-def _radii(points: Floats, triangles: Ints, directions: Floats) -> Floats:
-    """Return how far rays from the origin go before they meet a surface."""
+@cache
+def _transfer() -> Floats:
+    return scalp_transfer(*template_shells(), _CONDUCTIVITIES)
+
+
+def _crossings(points: Floats, triangles: Ints, directions: Floats) -> tuple[Ints, Floats]:
+    """Return the corners of the triangle that each ray from the origin meets, and their weights.
+
+    The weighted corners add up to the ray's direction; no other triangle has all three positive.
+    """
     corners = points[triangles]
     candidates = KDTree(unit(corners.mean(axis=1))).query(directions, k=40)[1]
-    # A ray passes through the triangle whose corners add up to it with positive weights.
     weights = np.linalg.solve(corners[candidates].swapaxes(2, 3), directions[:, None, :, None])
-    inside = weights.min(axis=(2, 3)).argmax(axis=1)
-    return np.asarray(1 / weights[np.arange(len(directions)), inside].sum(axis=(1, 2)))
+    met = (np.arange(len(directions)), weights.min(axis=(2, 3)).argmax(axis=1))
+    return triangles[candidates[met]], weights[met][..., 0]

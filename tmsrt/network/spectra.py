@@ -1,0 +1,193 @@
+"""From segments to the debiased squared weighted phase lag index (Vinck et al. 2011)."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from tmsrt._common.arrays import Floats, kernel
+from tmsrt._common.errors import InputError
+
+Band = tuple[float, float]
+
+CHANCE_PERCENTILE = 95
+_NOISE_CHANNELS = 128  # 8,128 pairs put the chance level's own tail within about 0.3 %
+
+
+class BandSpectra:
+    """The Fourier bins of demeaned Hann segments that fall in some band, both edges included."""
+
+    def __init__(self, sfreq: float, segment: float, bands: Band | Sequence[Band]) -> None:
+        self.length = to_samples("segment", segment, sfreq, least=4)
+        self._sfreq = sfreq
+        edges = _edges(bands, sfreq)
+        frequencies = np.arange(self.length // 2 + 1) * sfreq / self.length
+        inside = (frequencies >= edges[:, :1] - 1e-9) & (frequencies <= edges[:, 1:] + 1e-9)
+        for (low, high), bins in zip(edges, inside, strict=True):
+            if not bins.any():
+                raise InputError(
+                    f"band {low:g} to {high:g} Hz holds no frequency of a {segment:g} s segment, "
+                    f"whose bins are {1 / segment:.3g} Hz apart; widen it or lengthen the segment"
+                )
+        self._bands = tuple((float(low), float(high)) for low, high in edges)
+        self._bins = np.flatnonzero(inside.any(axis=0))
+        self._taper = np.hanning(self.length)
+        self.n_bands, self.n_bins = len(edges), len(self._bins)
+        # Bands × bins: the weights of each band's mean.
+        self.shares = np.ascontiguousarray(inside[:, self._bins] / inside.sum(1, keepdims=True))
+
+    def __call__(self, segment: Floats) -> Floats:
+        """Return bins × (real, imaginary) × channels; zeros for a flat or non-finite channel."""
+        spectrum = np.fft.rfft(_tapered(np.ascontiguousarray(segment, float), self._taper))
+        kept = spectrum[:, self._bins].T
+        parts = np.empty((self.n_bins, 2, len(segment)))
+        parts[:, 0], parts[:, 1] = kept.real, kept.imag
+        return parts
+
+    def chance(self, count: int, hop: int) -> Floats:
+        """Return counts × bands: the chance level after 0 to `count` segments, `hop` apart."""
+        return _chance(self._sfreq, self.length, self._bands, count, min(hop, self.length))
+
+
+def to_samples(name: str, seconds: float, sfreq: float, *, least: int) -> int:
+    if not (math.isfinite(sfreq) and sfreq > 0):
+        raise InputError(f"sfreq must be a positive number of hertz, not {sfreq}")
+    if not math.isfinite(seconds) or round(seconds * sfreq) < least:
+        raise InputError(
+            f"{name} must be at least {least / sfreq:.3g} s at {sfreq:g} Hz, not {seconds}"
+        )
+    return round(seconds * sfreq)
+
+
+def _edges(bands: Band | Sequence[Band], sfreq: float) -> Floats:
+    try:
+        edges = np.atleast_2d(np.array(bands, float))
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    if edges.shape[1:] != (2,):
+        raise InputError(f"band must be (low, high) in Hz or a list of those, not {bands!r}")
+    for low, high in edges:
+        if not 0 < low <= high <= sfreq / 2:
+            raise InputError(
+                f"band must run upwards from above 0 to at most {sfreq / 2:g} Hz (half the "
+                f"sampling rate), not from {low:g} to {high:g} Hz"
+            )
+    return edges
+
+
+@lru_cache(maxsize=16)
+def _chance(sfreq: float, length: int, bands: tuple[Band, ...], count: int, hop: int) -> Floats:
+    """Put independent white noise through the very estimator, so that overlap is allowed for."""
+    spectra = BandSpectra(sfreq, length / sfreq, bands)
+    rng = np.random.default_rng(0)
+    sums = new_sums(spectra.n_bins, _NOISE_CHANNELS)
+    rows, columns = np.tril_indices(_NOISE_CHANNELS, -1)
+    noise = rng.standard_normal((_NOISE_CHANNELS, length))
+    levels = np.ones((count + 1, len(bands)))
+    for seen in range(1, count + 1):
+        noise = np.hstack([noise[:, hop:], rng.standard_normal((_NOISE_CHANNELS, hop))])
+        accumulate(sums, spectra(noise))
+        if seen > 1:
+            edges = dwpli_of_sums(sums, spectra.shares, _NOISE_CHANNELS)[:, rows, columns]
+            levels[seen] = np.percentile(edges, CHANCE_PERCENTILE, axis=1)
+    levels.flags.writeable = False
+    return levels
+
+
+def new_sums(n_bins: int, n_channels: int) -> Floats:
+    """Return bins × (ΣI, Σ|I|, ΣI²) × pairs, where I is the imaginary cross-spectrum."""
+    return np.zeros((n_bins, 3, n_channels * (n_channels - 1) // 2))
+
+
+@kernel
+def _tapered(segment: Floats, taper: Floats) -> Floats:
+    out = np.zeros(segment.shape)
+    for channel in range(len(segment)):
+        row = segment[channel]
+        # Taking off the first sample first makes a flat channel exactly zero.
+        total = 0.0
+        for value in row:
+            total += value - row[0]
+        if math.isfinite(total):
+            mean = total / len(row)
+            for at in range(len(row)):
+                out[channel, at] = (row[at] - row[0] - mean) * taper[at]
+    return out
+
+
+@kernel
+def _add_row(plain: Floats, size: Floats, square: Floats, parts: Floats, row: int) -> None:
+    """Add one observation of the pairs that channel `row` makes with the channels before it."""
+    real, imaginary = parts[0], parts[1]
+    own_real, own_imaginary = real[row], imaginary[row]
+    for column in range(row):
+        cross = own_imaginary * real[column] - own_real * imaginary[column]
+        plain[column] += cross
+        size[column] += abs(cross)
+        square[column] += cross * cross
+
+
+@kernel
+def accumulate(sums: Floats, spectrum: Floats) -> None:
+    """Add one segment's spectrum to the sums."""
+    for bin_ in range(len(sums)):
+        for row in range(1, spectrum.shape[2]):
+            at = row * (row - 1) // 2
+            plain, size, square = sums[bin_, 0, at:], sums[bin_, 1, at:], sums[bin_, 2, at:]
+            _add_row(plain, size, square, spectrum[bin_], row)
+
+
+@kernel
+def _debiased(plain: float, size: float, square: float) -> float:
+    below = size * size - square
+    return (plain * plain - square) / below if below > 0 else 0.0
+
+
+@kernel
+def dwpli_of_sums(sums: Floats, shares: Floats, n_channels: int) -> Floats:
+    """Return bands × channels × channels."""
+    out = np.zeros((len(shares), n_channels, n_channels))
+    for band in range(len(shares)):
+        mean = np.zeros(sums.shape[2])
+        for bin_ in range(len(sums)):
+            share = shares[band, bin_]
+            if share > 0:
+                plain, size, square = sums[bin_, 0], sums[bin_, 1], sums[bin_, 2]
+                for pair in range(len(mean)):
+                    mean[pair] += share * _debiased(plain[pair], size[pair], square[pair])
+        pair = 0
+        for row in range(n_channels):
+            for column in range(row):
+                out[band, row, column] = out[band, column, row] = mean[pair]
+                pair += 1
+    return out
+
+
+@kernel
+def dwpli_of_spectra(spectra: Floats, count: int, shares: Floats) -> Floats:
+    """Return bands × channels × channels from the first `count` of bins × segments × 2 × channels.
+
+    Nothing is ever subtracted from a running sum, so no artifact leaves rounding residue behind.
+    """
+    n_channels = spectra.shape[3]
+    out = np.zeros((len(shares), n_channels, n_channels))
+    plain, size, square = np.zeros(n_channels), np.zeros(n_channels), np.zeros(n_channels)
+    for bin_ in range(len(spectra)):
+        for row in range(1, n_channels):
+            for segment in range(count):
+                _add_row(plain, size, square, spectra[bin_, segment], row)
+            for column in range(row):
+                plain[column] = _debiased(plain[column], size[column], square[column])
+            for band in range(len(shares)):
+                share = shares[band, bin_]
+                if share > 0:
+                    for column in range(row):
+                        out[band, row, column] += share * plain[column]
+            for column in range(row):
+                plain[column] = size[column] = square[column] = 0.0
+    for band in range(len(shares)):
+        for row in range(n_channels):
+            for column in range(row):
+                out[band, column, row] = out[band, row, column]
+    return out

@@ -10,6 +10,7 @@ from tmsrt.phase.forecast import forecast_taps, segment_spectra
 from tmsrt.phase.reference import Band, check_band, one_signal, reference_span
 
 _GUARD = 0.005  # s before a pulse that artifact repair may have touched.
+_RESPONSE = 0.3  # s for which an earlier pulse's evoked response is taken to last.
 _WINDOW = 0.6  # Of the reference filter's length.
 
 
@@ -42,13 +43,13 @@ def achieved_phase(
 
     Returns
     -------
-    Radians, 0 at the positive peak. NaN where the 0.6 s before a pulse (for 8–13 Hz) are flat,
-    lie outside the signal, or hold another pulse.
+    Radians, 0 at the positive peak. NaN where the 0.6 s before a pulse (for 8–13 Hz) are flat
+    or lie outside the signal, and where another pulse came in them or up to 0.3 s before them.
     """
     band = check_band(sfreq, band)
     values = one_signal(signal, "signal")
     onsets = np.asarray(pulses, dtype=np.float64)
-    if onsets.ndim != 1 or not np.array_equal(onsets, onsets.round()):
+    if onsets.ndim != 1 or not (np.isfinite(onsets) & (onsets == onsets.round())).all():
         raise InputError("pulses must be a list of whole sample numbers, not times in seconds")
     samples = onsets.astype(np.int64)
     length = round(_WINDOW * reference_span(band) * sfreq)
@@ -56,7 +57,8 @@ def achieved_phase(
 
     starts = samples - ahead - length + 1
     ordered = np.sort(samples)
-    alone = np.searchsorted(ordered, starts) == np.searchsorted(ordered, samples)
+    earliest = starts - round(_RESPONSE * sfreq)
+    alone = np.searchsorted(ordered, earliest) == np.searchsorted(ordered, samples)
     usable = alone & (starts >= 0) & (starts + length <= len(values))
     windows = values[starts[usable, None] + np.arange(length)]
     varied = np.ptp(windows, axis=1) > 0

@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from tmsrt._common.arrays import Complexes, Floats
 from tmsrt.phase import kernels
 from tmsrt.phase.estimator import PhaseEstimator, Rest
-from tmsrt.phase.linear import filter_arguments
 from tmsrt.phase.reference import Band, convolve
 
 
@@ -50,7 +49,7 @@ class Echt(PhaseEstimator):
         wanted, mirrored = taps @ tone / 2, taps @ tone.conj() / 2
         gain = wanted.conjugate() / (abs(wanted) ** 2 + abs(mirrored) ** 2)
         taps = taps * gain * self._turn(self.horizon)
-        self._arguments = filter_arguments(self.weights, taps)
+        self._arguments = kernels.filter_arguments(self.weights, taps)
         return convolve(rest.signal, taps[::-1])[rest.samples]
 
     def _run(self, rows: Floats) -> Complexes:

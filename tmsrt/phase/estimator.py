@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self, overload
 
@@ -16,6 +17,7 @@ from tmsrt.phase.reference import Band, check_band, reference_signal, reference_
 
 MAX_HORIZON = 0.5  # s
 _SHORTEST_REST = 5  # Lengths of the reference filter.
+_LONGEST_REST = 180  # Likewise. More gains next to nothing, and costs time and memory.
 _ARTIFACT = 5.0  # Times the rhythm's median amplitude.
 
 
@@ -83,6 +85,7 @@ class PhaseEstimator(ABC):
         self.rest_amplitude: Floats = np.empty(0)
         self.rest_error = math.nan
         self._curve: ErrorCurve | None = None
+        self._stretch = 21 / sum(self.band)  # This band's cycle, over that of 8–13 Hz.
         self._row_shape = self.weights.shape
         self._clock = np.zeros(1, dtype=np.int64)
 
@@ -93,8 +96,14 @@ class PhaseEstimator(ABC):
         return max(_SHORTEST_REST * span, 2 * (self.memory / self.sfreq + span + self.horizon))
 
     def fit(self, rest: ArrayLike) -> Self:
-        """Calibrate on the participant's rest EEG (channels × samples), and reset."""
-        data = self._channels(rest, "rest")
+        """Calibrate on the participant's rest EEG (channels × samples), and reset.
+
+        Of a long rest only the end is used: 180 s for 8–13 Hz.
+        """
+        longest = max(_LONGEST_REST * reference_span(self.band), self.shortest_rest)
+        data = self._channels(rest, "rest")[:, -math.ceil(longest * self.sfreq) :]
+        if data.dtype not in (np.float32, np.float64):
+            data = data.astype(np.float64)
         if data.shape[1] < math.floor(self.shortest_rest * self.sfreq):
             raise InputError(
                 f"rest must last at least {self.shortest_rest:.3g} s for this band, not "
@@ -102,11 +111,10 @@ class PhaseEstimator(ABC):
             )
         if not np.isfinite(data).all():
             raise InputError("rest holds NaN or infinite values; fill or cut those parts first")
-        used = np.flatnonzero(self.weights)
-        signal = self.weights[used] @ data[used]
+        signal = np.einsum("c,cs->s", self.weights, data)  # In double precision, without a copy.
         analytic = reference_signal(signal, self.sfreq, self.band)
         typical = np.median(np.abs(analytic))
-        if typical <= 1e-7 * (np.abs(self.weights[used]) @ np.abs(data[used]).mean(axis=1)):
+        if typical <= 1e-7 * (np.abs(self.weights) @ np.abs(data[:, ::50]).mean(axis=1)):
             raise InputError(
                 "rest is flat in the target signal, so there is no rhythm to learn; check that "
                 "its electrodes are connected and not bridged"
@@ -119,6 +127,7 @@ class PhaseEstimator(ABC):
         end = len(signal) - ahead - self._samples(reference_span(self.band) / 2)
         samples = np.arange(self.memory - 1, end, self._samples(0.2 / self.band[1]))
         truth = analytic[samples + ahead] * self._turn(self.horizon - ahead / self.sfreq)
+        self._curve = None
         estimates = self._learn(Rest(data, signal, samples, truth))
 
         sound = np.abs(truth[-len(estimates) :]) < _ARTIFACT * typical
@@ -161,6 +170,19 @@ class PhaseEstimator(ABC):
             raise self._unfitted()
         return self._curve(amplitude)
 
+    def exclude(self, channels: Iterable[int]) -> None:
+        """Do without these channels from now on, and use all others again.
+
+        Only their part in predicting the target ends. The target itself stays as `weights` define
+        it, so a broken channel with a weight still spoils the estimate.
+        """
+        if self._curve is None:
+            raise self._unfitted()
+        indices = sorted(channels)
+        if any(index not in range(len(self.weights)) for index in indices):
+            raise InputError(f"channels must be indices below {len(self.weights)}, not {indices}")
+        self._leave_out(indices)
+
     def reset(self) -> None:
         """Forget the samples seen, as after a gap, and keep the calibration."""
         self._clock[0] = 0
@@ -172,6 +194,9 @@ class PhaseEstimator(ABC):
     @abstractmethod
     def _run(self, rows: Floats) -> Complexes: ...
 
+    def _leave_out(self, channels: Sequence[int]) -> None:  # noqa: B027
+        """Only an estimator that looks beyond the target has anything to do."""
+
     def _samples(self, seconds: float) -> int:
         return max(1, round(seconds * self.sfreq))
 
@@ -180,7 +205,7 @@ class PhaseEstimator(ABC):
     ) -> int:
         """Return a length in samples; by default as many cycles as `for_alpha` s is at 10.5 Hz."""
         if seconds is None:
-            return max(least, self._samples(for_alpha * 21 / sum(self.band)))
+            return max(least, self._samples(for_alpha * self._stretch))
         if not (0 < seconds <= 30 and self._samples(seconds) >= least):
             raise InputError(f"{name} must be {least / self.sfreq:g} to 30 s, not {seconds!r}")
         return self._samples(seconds)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from tmsrt._common.arrays import Complexes, Floats
-from tmsrt.phase.reference import Band, reference_taps
+from tmsrt.phase.features import shrink_outliers
+from tmsrt.phase.reference import Band, convolve, reference_taps
 
-_OUTLIER = 3.0  # Times the median segment's RMS.
+_OUTLIER = 2.0  # Times the median segment's RMS.
 
 
 def segment_spectra(segments: Floats) -> Floats:
@@ -16,8 +17,9 @@ def segment_spectra(segments: Floats) -> Floats:
     """
     steps = np.diff(segments, axis=1)
     taper = np.sin(np.pi * (np.arange(steps.shape[1]) + 0.5) / steps.shape[1])
-    power = np.abs(np.fft.rfft(steps * taper, 2 * segments.shape[1])) ** 2
-    return power
+    steps *= taper
+    steps *= shrink_outliers(np.linalg.norm(steps, axis=1), _OUTLIER)[:, None]
+    return np.abs(np.fft.rfft(steps, 2 * segments.shape[1])) ** 2
 
 
 def forecast_taps(
@@ -32,9 +34,9 @@ def forecast_taps(
     taps = np.cumsum(reference_taps(sfreq, band))
     half = len(taps) // 2
     reach = length + ahead + half
-    one_side = np.pad(correlation, (0, max(0, reach - len(correlation))))[:reach]
+    one_side = np.pad(correlation / correlation[0], (0, max(0, reach - len(correlation))))[:reach]
     both_sides = np.concatenate([one_side[:0:-1], one_side])
-    cross = np.convolve(both_sides, taps)[reach - 1 + half + ahead :][: length - 1]
+    cross = convolve(both_sides, taps)[reach - 1 + half + ahead :][: length - 1]
     column = one_side[: length - 1].copy()
     column[0] *= 1 + 1e-6
     on_steps = solve_toeplitz(column, cross)

@@ -32,6 +32,20 @@ def _push(ring: Floats, count: int, weights: Floats, row: Floats) -> Floats:
     return ring[slot + 1 : slot + 1 + length]
 
 
+def filter_arguments(
+    spatial: Floats, taps: Complexes, side_taps: Complexes | None = None
+) -> tuple[Floats, ...]:
+    """Lay out a filter as `run_filter` takes it. Taps run from oldest to latest."""
+    side = np.zeros((0, 1), dtype=np.complex128) if side_taps is None else side_taps
+    return (
+        np.array(spatial, dtype=np.float64, order="C", ndmin=2),
+        np.zeros(2 * len(taps)),
+        np.array([taps.real, taps.imag]),
+        np.zeros((len(side), 2 * side.shape[1])),
+        np.ascontiguousarray(np.stack([side.real, side.imag], axis=1)),
+    )
+
+
 @vector_kernel
 def run_filter(
     rows: Floats,
@@ -179,7 +193,12 @@ def run_etp(
 
 
 def warm_up() -> None:
-    """Compile every estimator's kernels, or load them from the cache."""
+    """Compile every estimator's kernels, or load them from the cache.
+
+    It also makes the slow imports of `fit`, which would otherwise hold up a loop beside it.
+    """
+    import scipy.signal  # noqa: F401
+
     rows, clock = np.zeros((0, 1), dtype=np.float32), np.zeros(1, dtype=np.int64)
     vector, matrix, turns = np.zeros(2), np.zeros((1, 2)), np.ones(1, dtype=np.complex128)
     run_filter(rows, clock, matrix, vector, matrix, matrix, np.zeros((1, 2, 1)))

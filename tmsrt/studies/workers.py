@@ -78,7 +78,7 @@ class Workers:
             for task in tasks.items()
         )
         try:
-            for done in distributed.as_completed(futures):
+            for done in distributed.as_completed(futures, loop=client.loop):
                 yield done.result()
                 done.release()
         except (distributed.KilledWorker, distributed.CancelledError, ImportError) as error:

@@ -101,24 +101,13 @@ def continue_series(past: Floats, length: int) -> Floats:
     return future
 
 
-@kernel
-def forward_weight(position: int, length: int) -> float:
-    """The share of the forward forecast at one position of a gap: 1 at its start, 0 at its end."""
-    u = position / (length - 1) if length > 1 else 0.5
-    return (1 - u) ** 2 / ((1 - u) ** 2 + u**2)
-
-
-@kernel
 def bridge(before: Floats, after_reversed: Floats, length: int) -> Floats:
     """Return the blend of the forecasts from both sides; either side may be empty."""
-    filling = continue_series(before, length)
-    if len(after_reversed) > 0:
-        backward = continue_series(after_reversed, length)
-        for n in range(length):
-            share = forward_weight(n, length) if len(before) > 0 else 0.0
-            for c in range(filling.shape[1]):
-                filling[n, c] = share * filling[n, c] + (1 - share) * backward[length - 1 - n, c]
-    return filling
+    forward = continue_series(before, length)
+    if len(after_reversed) == 0:
+        return forward
+    share = blend_weights(length)[:, None] if len(before) else 0.0
+    return share * forward + (1 - share) * continue_series(after_reversed, length)[::-1]
 
 
 def forecast(past: Floats, length: int) -> Floats:
@@ -131,7 +120,9 @@ def forecast(past: Floats, length: int) -> Floats:
 
 def blend_weights(length: int) -> Floats:
     """The weight of the forward forecast at each sample of a gap; the backward has the rest."""
-    return np.array([forward_weight(position, int(length)) for position in range(length)])
+    u = np.arange(length) / (length - 1) if length > 1 else np.full(length, 0.5)
+    weights: Floats = (1 - u) ** 2 / ((1 - u) ** 2 + u**2)
+    return weights
 
 
 def merge_gaps(gaps: Iterable[tuple[int, int]], n_samples: int) -> list[tuple[int, int]]:

@@ -8,13 +8,16 @@ and mains hardly have. A channel votes for a pulse when that size passes all of:
 - many times the channel's own noise;
 - several times what it was a moment ago, which a muscle response or a ringing artifact never does;
 - a fair part of the last artifact's size, for some tens of milliseconds after it.
+
+An amplifier that references to the average spreads one electrode's pop over all channels, but
+equally, which a pulse's artifact never is; so that share does not count.
 """
 
 import math
 from typing import Literal, NamedTuple
 
-from tmsrt._common.arrays import Floats, kernel
-from tmsrt.clean.layout import BRIEF_PEAK, LONG_PEAK, NOISE, Plan
+from tmsrt._common.arrays import Floats
+from tmsrt.clean.layout import BEND, BRIEF_PEAK, LEVEL, LONG_PEAK, NOISE, Plan, sample_kernel
 from tmsrt.clean.settings import samples_covering
 
 FIRST_NOISE = 80e-6  # V; assumed until the first samples have outweighed it
@@ -22,6 +25,7 @@ BLIND = 1.0  # V; a peak so high that the jump at the end of missing samples can
 _OVER_NOISE = 12.0
 _OVER_BRIEF_PEAK = 5.0
 _OVER_LONG_PEAK = 0.25
+_POP_OVER_SHARE = 8.0
 _CLIPPED = 0.5e-3  # V; a channel that stands still this far out is on its rail
 _SILENT = 1e-12  # V
 _UNCHANGED = -1  # what Brain Products' trigger channels hold between changes
@@ -29,7 +33,7 @@ _CODE_BITS = 0xFFFF  # BioSemi keeps battery and range flags above these
 
 
 class Detection(NamedTuple):
-    """Evidence of one pulse at a raw sample. `code` is the trigger's value, or 0 for an artifact."""
+    """Evidence of one pulse at a raw sample. `code` is the trigger's value; 0 for an artifact."""
 
     sample: int
     source: Literal["trigger", "artifact"]
@@ -50,21 +54,16 @@ def tune_detection(plan: Plan, sfreq: float) -> None:
     plan["long_decay"] = math.exp(-1 / (0.02 * sfreq))
 
 
-@kernel
+@sample_kernel
 def _rows(now: int, back: int, lag: int, size: int) -> tuple[int, int, int]:
     """The three ring rows of a second difference that ends `back` rows before `now`."""
     first, second, third = now - back, now - back - lag, now - back - 2 * lag
     return first + size * (first < 0), second + size * (second < 0), third + size * (third < 0)
 
 
-@kernel
-def is_artifact(
-    plan: Plan, state: Floats, ring: Floats, n: int, repaired: int, in_gap: bool
-) -> bool:
-    """Whether an artifact starts at raw sample `n`, which must be the next after the last call.
-
-    `repaired` is the row of `state` that says where each channel would be without an artifact.
-    """
+@sample_kernel
+def is_artifact(plan: Plan, state: Floats, ring: Floats, n: int, in_gap: bool) -> bool:
+    """Whether an artifact starts at raw sample `n`, which must be the next after the last call."""
     n_channels = ring.shape[1]
     now = n % len(ring)
     brief_decay, long_decay, floor = plan.brief_decay, plan.long_decay, plan.floor
@@ -74,18 +73,18 @@ def is_artifact(
     for c in range(n_channels):
         bend = abs(ring[a, c] - 2.0 * ring[b, c] + ring[d, c])
         # Leaving the rail is abrupt too, so the peak is held for as long as the channel is on it.
-        railed = (ring[a, c] == ring[b, c]) & (abs(ring[a, c] - state[repaired, c]) > _CLIPPED)
+        railed = (ring[a, c] == ring[b, c]) & (abs(ring[a, c] - state[LEVEL, c]) > _CLIPPED)
         kept = state[BRIEF_PEAK, c] * (1.0 if railed else brief_decay)
         state[BRIEF_PEAK, c] = max(bend, kept, _SILENT)
-    for c in range(n_channels):
-        bend = abs(ring[a, c] - 2.0 * ring[b, c] + ring[d, c])
         state[LONG_PEAK, c] = max(bend, state[LONG_PEAK, c] * long_decay, _SILENT)
 
     a, b, d = _rows(now, 0, plan.lag, len(ring))
     step = 0.0 if in_gap else max(plan.noise_step, 1.0 / (n + 2))
     votes = live = 0
     for c in range(n_channels):
-        bend = abs(ring[a, c] - 2.0 * ring[b, c] + ring[d, c])
+        state[BEND, c] = ring[a, c] - 2.0 * ring[b, c] + ring[d, c]
+    for c in range(n_channels):
+        bend = abs(state[BEND, c])
         noise, long_peak = state[NOISE, c], state[LONG_PEAK, c]
         bar = max(floor, _OVER_NOISE * noise, _OVER_BRIEF_PEAK * state[BRIEF_PEAK, c])
         votes += bend > max(bar, _OVER_LONG_PEAK * long_peak)
@@ -95,13 +94,30 @@ def is_artifact(
     if votes == 0 or n < plan.next_artifact:
         return False
     quorum = min(live, 2) if live < 8 else min(max(3, (live + 4) // 5), 8)
-    if votes < quorum:
+    if votes < quorum or _count_unshared(state, floor) < quorum:
         return False
     plan.next_artifact = n + plan.artifact_spacing
     return True
 
 
-@kernel
+@sample_kernel
+def _count_unshared(state: Floats, floor: float) -> int:
+    """How many channels bend otherwise than those do that are far below the largest."""
+    largest = total = 0.0
+    n_small = unshared = 0
+    for c in range(state.shape[1]):
+        largest = max(largest, abs(state[BEND, c]))
+    for c in range(state.shape[1]):
+        if abs(state[BEND, c]) * _POP_OVER_SHARE < largest:
+            total += state[BEND, c]
+            n_small += 1
+    shared = total / max(n_small, 1)
+    for c in range(state.shape[1]):
+        unshared += abs(state[BEND, c] - shared) > max(floor, 0.1 * abs(shared))
+    return unshared
+
+
+@sample_kernel
 def trigger_onset(plan: Plan, value: float, n: int) -> int:
     """The code that starts at raw sample `n` of the trigger channel, or 0."""
     if not abs(value) < 2.0**31:

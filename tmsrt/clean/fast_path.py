@@ -2,28 +2,30 @@
 
 import numpy as np
 
-from tmsrt._common.arrays import Bools, Floats, kernel
+from tmsrt._common.arrays import Bools, Floats
 from tmsrt.clean.autoregression import continue_series
 from tmsrt.clean.detection import BLIND, is_artifact, trigger_onset
-from tmsrt.clean.filters import run_sections
+from tmsrt.clean.filters import run_antialias, run_sections
 from tmsrt.clean.layout import (
     BANK_ROWS,
     BRIEF_PEAK,
     FAST_BANK,
     FORECAST,
     HELD,
+    INCOMING,
     LEVEL,
     ORIGIN,
     SCALE,
     TAIL,
     Plan,
+    sample_kernel,
 )
 
 _ABSURD = 1e6  # V; such a value is damage, and is treated like NaN
 _BASELINE = FAST_BANK + 1
 
 
-@kernel
+@sample_kernel
 def run_fast(
     chunk: Floats,
     plans: Plan,
@@ -35,33 +37,40 @@ def run_fast(
 ) -> int:
     """Take in `chunk` and fill `out`; `recent` is a ring of this path's own repaired samples.
 
-    Returns the number of rows filled, bitwise inverted if `plan.findings` holds anything.
+    Returns the number of rows filled, bitwise inverted if `plan.findings` holds anything or the
+    work has paused. After a pause, call `forecast_gap` and then this again with the same chunk.
     """
     plan = plans[0]
     n_channels = ring.shape[1]
-    n_out = 0
-    for index in range(len(chunk)):
+    paused_at, n_out = plan.paused_at, plan.paused_out
+    plan.paused_at, plan.paused_out = -1, 0
+    for index in range(max(paused_at, 0), len(chunk)):
         n = plan.received
         now, latest = n % len(ring), n % len(recent)
-        for c in range(n_channels):
-            volts = chunk[index, plan.columns[c]] * state[SCALE, c]
-            if abs(volts) < _ABSURD:
-                if np.isnan(state[ORIGIN, c]):
-                    state[ORIGIN, c] = volts
-                state[HELD, c] = volts - state[ORIGIN, c]
-            else:
-                state[BRIEF_PEAK, c] = BLIND
-            ring[now, c] = state[HELD, c]
+        if index != paused_at:
+            for c in range(n_channels):
+                state[INCOMING, c] = chunk[index, plan.columns[c]]
+            _admit(state, ring, now)
+            if plan.trigger_column >= 0:
+                code = trigger_onset(plan, chunk[index, plan.trigger_column], n)
+                if code > 0:
+                    _note_pulse(plan, mask, n, code)
+            if plan.detect and is_artifact(plan, state, ring, n, mask[now]):
+                _note_pulse(plan, mask, n, np.int64(-1))
+            used_up = n - plan.forecast_start == len(state) - FORECAST
+            if plan.primed and (mask[now] if plan.forecast_start < 0 else used_up):
+                plan.paused_at, plan.paused_out = index, n_out
+                return ~n_out
 
-        if plan.trigger_column >= 0:
-            code = trigger_onset(plan, chunk[index, plan.trigger_column], n)
-            if code > 0:
-                _note_pulse(plan, mask, n, code)
-        if plan.detect and is_artifact(plan, state, ring, n, LEVEL, mask[now]):
-            _note_pulse(plan, mask, n, -1)
+        if not plan.primed:
+            _prime(plan, state, ring, recent, n, mask[now])
+        elif plan.forecast_start >= 0:
+            for c in range(n_channels):
+                state[LEVEL, c] = state[FORECAST + n - plan.forecast_start, c]
+                state[TAIL, c] = abs(ring[now, c] - state[LEVEL, c])
+            if not mask[now]:
+                plan.forecast_start, plan.resumed = -1, n
 
-        if mask[now] or plan.forecast_start >= 0 or not plan.primed:
-            _cross_gap(plan, state, ring, mask, recent, n)
         if mask[now]:
             for c in range(n_channels):
                 recent[latest, c] = state[LEVEL, c]
@@ -80,9 +89,11 @@ def run_fast(
 
         for c in range(n_channels):
             state[FAST_BANK, c] = recent[latest, c] - state[_BASELINE, c]
-        due = n % plan.factor == 0
-        run_sections(plan, state, FAST_BANK, 0, plan.n_sections if due else plan.n_antialias)
-        if due:
+        bank = np.int64(FAST_BANK)  # a literal would compile the callees once more
+        run_antialias(plan, state, bank)
+        if n % plan.factor == 0:
+            age = 0 if mask[now] else n - plan.resumed
+            run_sections(plan, state, bank, plan.n_antialias, plan.n_sections, age)
             for c in range(n_channels):
                 out[n_out, c] = state[FAST_BANK, c]
             n_out += 1
@@ -90,7 +101,7 @@ def run_fast(
     return ~n_out if plan.n_findings else n_out
 
 
-@kernel
+@sample_kernel
 def _note_pulse(plan: Plan, mask: Bools, n: int, code: int) -> None:
     plan.findings[plan.n_findings, 0] = n
     plan.findings[plan.n_findings, 1] = code
@@ -99,50 +110,41 @@ def _note_pulse(plan: Plan, mask: Bools, n: int, code: int) -> None:
         mask[sample % len(mask)] = True
 
 
-@kernel
-def _cross_gap(
-    plan: Plan, state: Floats, ring: Floats, mask: Bools, recent: Floats, n: int
-) -> None:
-    """Put the forecast of sample `n` in row LEVEL, for a sample in a gap or the first after it."""
-    n_channels, now = ring.shape[1], n % len(ring)
-    length = len(state) - FORECAST
-    if plan.primed and (plan.forecast_start < 0 or n - plan.forecast_start == length):
+@sample_kernel
+def _admit(state: Floats, ring: Floats, now: int) -> None:
+    """Put the incoming sample in the ring; a channel without a sound value repeats its last."""
+    for c in range(ring.shape[1]):
+        volts, origin = state[INCOMING, c] * state[SCALE, c], state[ORIGIN, c]
+        held, peak = state[HELD, c], state[BRIEF_PEAK, c]
+        sound = abs(volts) < _ABSURD
+        origin = volts if sound & (origin != origin) else origin
+        held = volts - origin if sound else held
+        state[ORIGIN, c], state[HELD, c], ring[now, c] = origin, held, held
+        state[BRIEF_PEAK, c] = peak if sound else BLIND
+
+
+@sample_kernel
+def _prime(plan: Plan, state: Floats, ring: Floats, recent: Floats, n: int, in_gap: bool) -> None:
+    """With nothing sound behind them, the filters rest until a sample outside a gap starts them."""
+    for c in range(ring.shape[1]):
+        for row in range(FAST_BANK, FAST_BANK + BANK_ROWS):
+            state[row, c] = 0.0
+        state[LEVEL, c] = state[_BASELINE, c] = ring[n % len(ring), c]
+        state[TAIL, c] = 0.0
+        for row in range(0 if in_gap else min(n, len(recent))):
+            recent[row, c] = state[LEVEL, c]
+    plan.primed, plan.forecast_start = not in_gap, -1
+
+
+def forecast_gap(plan: Plan, state: Floats, mask: Bools, recent: Floats) -> None:
+    """Fill the forecast rows for the sample at which `run_fast` has paused."""
+    start = n = int(plan["received"])
+    if plan["forecast_start"] < 0:
         # A pulse found from its artifact, or announced late, has a gap that began earlier.
-        start, earliest = n, max(n - plan.before - plan.after, plan.resumed, 0)
-        while plan.forecast_start < 0 and start > earliest and mask[(start - 1) % len(mask)]:
+        earliest = max(n - int(plan["before"] + plan["after"]), int(plan["resumed"]), 0)
+        while start > earliest and mask[(start - 1) % len(mask)]:
             start -= 1
-        past = np.empty((min(plan.fit, start), n_channels))
-        for row in range(len(past)):
-            source = (start - len(past) + row) % len(recent)
-            for c in range(n_channels):
-                past[row, c] = recent[source, c]
-        future = continue_series(past, length)
-        for row in range(length):
-            for c in range(n_channels):
-                state[FORECAST + row, c] = future[row, c]
-        for sample in range(start, n):
-            for c in range(n_channels):
-                recent[sample % len(recent), c] = future[sample - start, c]
-        plan.forecast_start = start
-        plan.primed = start > 0
-
-    if not plan.primed:
-        # Nothing sound came before, so the filters rest until a sample outside a gap starts them.
-        for c in range(n_channels):
-            for row in range(FAST_BANK, FAST_BANK + BANK_ROWS):
-                state[row, c] = 0.0
-            state[LEVEL, c] = state[_BASELINE, c] = ring[now, c]
-            state[TAIL, c] = 0.0
-        if not mask[now]:
-            for row in range(min(n, len(recent))):
-                for c in range(n_channels):
-                    recent[row, c] = ring[now, c]
-            plan.primed, plan.forecast_start = 1, -1
-        return
-
-    for c in range(n_channels):
-        state[LEVEL, c] = state[FORECAST + n - plan.forecast_start, c]
-    if not mask[now]:
-        for c in range(n_channels):
-            state[TAIL, c] = abs(ring[now, c] - state[LEVEL, c])
-        plan.forecast_start, plan.resumed = -1, n
+    past = recent[np.arange(max(start - int(plan["fit"]), 0), start) % len(recent)]
+    state[FORECAST:] = continue_series(past.astype(np.float64), len(state) - FORECAST)
+    recent[np.arange(start, n) % len(recent)] = state[FORECAST : FORECAST + n - start]
+    plan["forecast_start"], plan["primed"] = start, start > 0

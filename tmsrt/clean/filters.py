@@ -1,4 +1,9 @@
-"""The causal filters that both paths share."""
+"""The causal filters that both paths share.
+
+A notch keeps an estimate of the hum, and a high-pass one of the baseline. Whatever a pulse leaves
+outside its gap would enter those estimates and come out again as ringing and as undershoot. So
+both stop learning in a gap, go on subtracting what they knew, and resume smoothly after it.
+"""
 
 import cmath
 import math
@@ -6,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tmsrt._common.arrays import Floats, kernel
-from tmsrt.clean.layout import Plan
+from tmsrt._common.arrays import Floats
+from tmsrt.clean.layout import Plan, sample_kernel
 from tmsrt.clean.settings import CleanSettings
 
 _NOTCH_WIDTH = 2.0  # Hz between the half-power points
@@ -18,7 +23,7 @@ _NOT_DENORMAL = 1e-30  # V; a silent channel would decay into numbers that are s
 
 @dataclass(frozen=True)
 class Filters:
-    """Second-order sections in SciPy's form: `antialias` at `sfreq`, the others after decimation."""
+    """SciPy's second-order sections: `antialias` at `sfreq`, the others after decimation."""
 
     sfreq: float
     factor: int
@@ -59,16 +64,38 @@ def design_filters(sfreq: float, settings: CleanSettings) -> Filters:
     return Filters(sfreq, factor, antialias, highpass, np.reshape(notches, (-1, 6)))
 
 
-@kernel
-def run_sections(plan: Plan, state: Floats, bank: int, first: int, stop: int) -> None:
-    """Pass the sample in row `bank` through sections `first` to `stop`, in place."""
-    for section in range(first, stop):
+@sample_kernel
+def run_antialias(plan: Plan, state: Floats, bank: int) -> None:
+    """Pass the sample in row `bank` through the anti-alias sections, in place."""
+    for section in range(plan.n_antialias):
         b0, b1, b2 = plan.sections[section, 0], plan.sections[section, 1], plan.sections[section, 2]
         a1, a2 = plan.sections[section, 4], plan.sections[section, 5]
-        row = bank + 2 + 2 * section
+        row = bank + 2 + 3 * section
         for c in range(state.shape[1]):
             x = state[bank, c] + _NOT_DENORMAL
             y = b0 * x + state[row, c]
             state[row, c] = b1 * x - a1 * y + state[row + 1, c]
             state[row + 1, c] = b2 * x - a2 * y
             state[bank, c] = y
+
+
+@sample_kernel
+def run_sections(plan: Plan, state: Floats, bank: int, first: int, stop: int, age: int) -> None:
+    """Likewise for high-pass and notch sections, `age` raw samples after a gap (0 inside one)."""
+    u = min(age, plan.recovery) / plan.recovery
+    distrust = 1 - u * u * (3 - 2 * u)
+    for section in range(first, stop):
+        b0, b1, b2 = plan.sections[section, 0], plan.sections[section, 1], plan.sections[section, 2]
+        a1, a2 = plan.sections[section, 4], plan.sections[section, 5]
+        row, inverse = bank + 2 + 3 * section, 1 / b0
+        # A notch is shown its last trusted output, as a drop to zero would itself make it ring.
+        follow = 1.0 if distrust == 0 and section >= plan.first_notch else 0.0
+        for c in range(state.shape[1]):
+            x = state[bank, c] + _NOT_DENORMAL
+            y = b0 * x + state[row, c]
+            state[bank, c] = y
+            news = y - state[row + 2, c]
+            state[row + 2, c] += follow * news
+            x, y = x - distrust * news * inverse, y - distrust * news
+            state[row, c] = b1 * x - a1 * y + state[row + 1, c]
+            state[row + 1, c] = b2 * x - a2 * y

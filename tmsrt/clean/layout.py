@@ -6,8 +6,10 @@ raw samples in volts, less each channel's first value, and `mask` marks those th
 raw sample n is at `n % len(ring)` in both.
 """
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
+import numba
 import numpy as np
 
 MOST_CHANNELS = 1024
@@ -26,7 +28,7 @@ _COUNTS = (
     "fit",
     "longest",  # the longest gap that the clean path bridges in one piece
     "settling",  # how long a tail is held back
-    "blanking",  # how long after a gap the signal says nothing about channel quality
+    "recovery",  # how long after a gap the filters and the quality sums distrust the signal
     "n_antialias",  # the sections in order: anti-alias, high-pass, notches
     "first_notch",
     "n_sections",
@@ -37,17 +39,19 @@ _COUNTS = (
     "trigger_column",  # -1: none
     "trigger_spacing",
     "n_codes",
-    # Changing. These are raw sample numbers, but for the last four.
+    # Changing. These are raw sample numbers, down to `next_trigger`.
     "received",  # the next for the fast path
     "released",  # the next for the clean path
     "forecast_start",  # -1 outside a gap
-    "resumed",
+    "resumed",  # the first after the fast path's latest gap
     "repaired_until",
-    "blanked_until",
+    "clean_resumed",
     "next_artifact",  # the earliest that counts as a new pulse
     "next_trigger",
     "trigger_level",
-    "primed",
+    "primed",  # whether any sample has lain outside a gap
+    "paused_at",  # the row of the chunk that waits for a forecast, or -1
+    "paused_out",  # how many rows were put out before it
     "n_measured",
     "n_findings",
 )
@@ -71,8 +75,22 @@ LEVEL, TAIL = 6, 7  # where the forecast ended, and how far from there a tail ma
 REFERENCE = 8  # each channel's weight
 POWER, ROUGHNESS, HUM, HIGHEST, LOWEST, AT_HIGHEST, AT_LOWEST = range(9, 16)  # quality sums
 PREVIOUS, UNNOTCHED = 16, 17
-# Each path has a bank: the sample being filtered, the baseline, and two rows per section.
-BANK_ROWS = 2 + 2 * MOST_SECTIONS
-FAST_BANK = 18
+INCOMING, BEND = 18, 19  # scratch
+# Each path has a bank: the sample being filtered, the baseline, and three rows per section.
+BANK_ROWS = 2 + 3 * MOST_SECTIONS
+FAST_BANK = 20
 CLEAN_BANK = FAST_BANK + BANK_ROWS
 FORECAST = CLEAN_BANK + BANK_ROWS  # and all rows from here on
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def sample_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Like `kernel`, for code that runs at every sample and allocates nothing.
+
+    Checks for division by zero would keep numba from dropping its reference counts, which then
+    cost more than the arithmetic.
+    """
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy")
+    return cast("Callable[_P, _R]", compile_(function))

@@ -9,9 +9,9 @@ import numpy as np
 from tmsrt._common.arrays import Bools, Floats, Ints
 from tmsrt._common.errors import InputError
 from tmsrt.clean import layout
-from tmsrt.clean.clean_path import run_clean
+from tmsrt.clean.clean_path import repair_gap, run_clean
 from tmsrt.clean.detection import FIRST_NOISE, Detection, tune_detection
-from tmsrt.clean.fast_path import run_fast
+from tmsrt.clean.fast_path import forecast_gap, run_fast
 from tmsrt.clean.filters import design_filters
 from tmsrt.clean.quality import ChannelQuality, QualityMonitor
 from tmsrt.clean.settings import CleanSettings, require_between, samples_covering
@@ -21,7 +21,7 @@ __all__ = ["ChannelQuality", "CleanSettings", "Detection", "OnlineCleaner", "war
 _FLOAT32 = np.dtype(np.float32)
 _LEAST_FIT = 16  # samples
 _MERGED_EXTRA = 0.03  # s by which overlapping gaps may outlast one and still be bridged whole
-_BLANKING = 0.1  # s
+_RECOVERY = 0.1  # s
 _NEVER = 2**62
 
 
@@ -110,6 +110,9 @@ class OnlineCleaner:
         self._recent = np.full((self.fit_samples + width + 1, len(eeg)), 0, np.float32)
         self._out = np.full((self._block // self.factor + 1, len(eeg)), 0, np.float32)
 
+        self._clean_arrays = self._plans, self._state, self._ring, self._mask
+        self._fast_arrays = *self._clean_arrays, self._recent, self._out
+
         self._row_shape = (n_columns,)
         self._received = self._released = 0
         self._room = self._block  # how far `_received` may go before the clean path must move
@@ -139,20 +142,17 @@ class OnlineCleaner:
             return self._fast_in_blocks(chunk)
         while self._expected[0] < end:
             self._mark_gap(heapq.heappop(self._expected))
-        n_out = run_fast(
-            chunk, self._plans, self._state, self._ring, self._mask, self._recent, self._out
-        )
+        n_out = run_fast(chunk, *self._fast_arrays)
         self._received = end
-        if n_out < 0:
-            n_out = ~n_out
-            self._collect_findings()
-        return self._out[:n_out]
+        return self._out[: n_out if n_out >= 0 else self._attend(chunk, n_out)]
 
     def clean(self) -> Floats:
         """Return the samples x EEG channels, in volts, that became final since the last call."""
         self._release(self._received - self.delay)
+        if len(self._ready) == 1:
+            return self._ready.pop()
         ready, self._ready = self._ready, []
-        return ready[0] if len(ready) == 1 else np.concatenate([self._out[:0], *ready])
+        return np.concatenate(ready) if ready else self._out[:0]
 
     def finish(self) -> Floats:
         """End the recording, and return all that `clean` has not."""
@@ -214,10 +214,11 @@ class OnlineCleaner:
         plan["factor"], plan["fit"] = self.factor, self.fit_samples
         plan["before"], plan["after"] = self._before, self._after
         plan["detect"] = self.settings.detect
-        plan["blanking"] = samples_covering(_BLANKING, self.sfreq)
+        plan["recovery"] = samples_covering(_RECOVERY, self.sfreq)
         plan["settling"] = round(8 * settle)  # which leaves 0.03% of a tail
         plan["tail_decay"] = math.exp(-1 / settle) if settle else 0.0
-        plan["forecast_start"], plan["resumed"] = -1, -_NEVER
+        plan["forecast_start"] = plan["paused_at"] = -1
+        plan["resumed"] = plan["clean_resumed"] = -_NEVER
 
     def _plan_trigger(
         self, column: int | None, codes: Collection[int] | None, n_columns: int
@@ -246,13 +247,18 @@ class OnlineCleaner:
         samples = np.arange(max(start, self._released), start + self._before + self._after)
         self._mask[samples % len(self._mask)] = True
 
-    def _collect_findings(self) -> None:
+    def _attend(self, chunk: Floats, n_out: int) -> int:
+        """Do the rare work that `run_fast` asks for, and return how many rows it has put out."""
+        while self._plan["paused_at"] >= 0:
+            forecast_gap(self._plan, self._state, self._mask, self._recent)
+            n_out = run_fast(chunk, *self._fast_arrays)
         for sample, code in self._plan["findings"][: self._plan["n_findings"]].tolist():
             found = (
                 Detection(sample, "trigger", code) if code > 0 else Detection(sample, "artifact")
             )
             self._pulses.append(found)
         self._plan["n_findings"] = 0
+        return max(n_out, ~n_out)
 
     def _release(self, until: int) -> None:
         """Run the clean path up to a raw sample, judging quality at each whole second."""
@@ -260,7 +266,8 @@ class OnlineCleaner:
             stop = min(until, (self._released // self._second + 1) * self._second)
             n_out = (stop - 1) // self.factor - (self._released - 1) // self.factor
             out = np.empty((n_out, self._ring.shape[1]), np.float32)
-            run_clean(self._plans, self._state, self._ring, self._mask, stop, out)
+            while run_clean(*self._clean_arrays, stop, out) < stop:
+                repair_gap(self._plan, self._ring, self._mask)
             self._ready.append(out)
             self._released = stop
             if stop % self._second == 0:

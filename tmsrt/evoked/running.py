@@ -47,8 +47,8 @@ class RunningTep:
             raise InputError(f"sfreq must be a positive number of Hz, not {sfreq}")
         if not -10 <= span[0] <= 0 <= early[0] < early[1] <= span[1] <= 10:
             raise InputError(
-                "span must hold the pulse and `early`, within 10 s either way, as (-0.1, 0.3) holds "
-                f"(0.015, 0.05); they are {span} and {early}"
+                "span must hold the pulse and `early`, as (-0.1, 0.3) holds (0.015, 0.05), and "
+                f"reach 10 s at most; they are {span} and {early}"
             )
         if n_channels < 1 or n_recent < 1:
             raise InputError(

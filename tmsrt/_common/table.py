@@ -16,6 +16,7 @@ from tmsrt._common.text import read_text
 
 _DELIMITERS = "\t;,|"
 _HEADER_SEARCH_ROWS = 50
+_MAX_ROWS = 100_000
 _MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "(null)", "-"})
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -132,7 +133,7 @@ def read_table(
     aliases
         For a column, the other headers that mean it: ``{"name": ("label", "target")}``.
     max_bytes
-        A larger file is refused.
+        A larger file is refused, as is one of over 100,000 rows.
     """
     text = read_text(path, what=what, max_bytes=max_bytes)
     return parse_table(text, source=f'the {what} "{path}"', required=required, aliases=aliases)
@@ -144,6 +145,7 @@ def parse_table(
     source: str,
     required: Sequence[str],
     aliases: Mapping[str, Collection[str]] | None = None,
+    max_rows: int = _MAX_ROWS,
 ) -> list[Row]:
     """Like `read_table`, on text already read; `source` opens each message."""
     meanings = {
@@ -161,11 +163,10 @@ def parse_table(
             )
         if key:
             columns[key] = index
-    records = [
-        (line, cells)
-        for line, cells in _records(text, delimiter, source, after=header_line)
-        if cells != header
-    ]
+    below = _records(text, delimiter, source, after=header_line)
+    records = list(islice((record for record in below if record[1] != header), max_rows + 1))
+    if len(records) > max_rows:
+        raise InputError(f"{source} is over the limit of {max_rows:,} rows; split it")
     table = _Table(source, delimiter, columns, records)
     rows = [Row(line, cells, table) for line, cells in records]
     width = max(columns.values(), default=0) + 1

@@ -14,7 +14,7 @@ _TABLE_HEADER = re.compile(r'[ \t"]*#\s*([a-z ]+) name *"? *[\t;,]', re.IGNORECA
 _NOT_COILS = frozenset({"none", "mouse", "pointer", "placed chamber", "vet robot", "unknown"})
 
 
-def parse(text: str, source: str, *, planned: bool) -> list[Target | None]:
+def parse(text: str, source: str, *, planned: bool, limit: int) -> list[Target | None]:
     """Return the table of targets, or of samples."""
     frame, units = _setting(text, "coordinate system"), _setting(text, "units")
     if not frame:
@@ -26,7 +26,7 @@ def parse(text: str, source: str, *, planned: bool) -> list[Target | None]:
     kind = "target" if planned else "sample"
     if not (table := _table(text, kind)):
         return []
-    rows = parse_table(table, source=source, required=(f"{kind}_name", *_LOCATION))
+    rows = parse_table(table, source=source, required=(f"{kind}_name", *_LOCATION), max_rows=limit)
     return [_target(row, kind, frame) for row in rows]
 
 

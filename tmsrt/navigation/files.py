@@ -10,6 +10,7 @@ from tmsrt.navigation import brainsight_file, localite_file, plain_file
 from tmsrt.navigation.target import Target
 
 MAX_BYTES = 20_000_000
+_MAX_TARGETS, _MAX_POSES = 10_000, 100_000
 _BRAINSIGHT_HEADER = re.compile(
     r'^[ \t"]*#\s*(coordinate system\s*:|(target|sample) name\W+(loc\. x|session name))',
     re.IGNORECASE | re.MULTILINE,
@@ -21,7 +22,7 @@ def read_targets(path: str | os.PathLike[str]) -> list[Target]:
 
     Coil axes are converted to SimNIBS's, and LPS positions to RAS. Markers that hold no position
     are left out. A Localite trigger file plans nothing, so it gives an empty list: see
-    `read_poses`. Files over 20 MB are refused.
+    `read_poses`. Files over 20 MB or 10,000 targets are refused.
     """
     return [target for target in _read(Path(path), planned=True) if target]
 
@@ -31,7 +32,7 @@ def read_poses(path: str | os.PathLike[str]) -> list[Target | None]:
 
     These are Brainsight's samples, Localite's trigger or instrument markers, or a table's rows,
     converted as in `read_targets`. Where the coil was not tracked the entry is None, so that the
-    list stays in step with the pulses.
+    list stays in step with the pulses. Files over 20 MB or 100,000 poses are refused.
     """
     return _read(Path(path), planned=False)
 
@@ -40,10 +41,11 @@ def _read(path: Path, *, planned: bool) -> list[Target | None]:
     what = "target file" if planned else "pose file"
     text = read_text(path, what=what, max_bytes=MAX_BYTES)
     source = f'the {what} "{path}"'
+    limit = _MAX_TARGETS if planned else _MAX_POSES
     if text.lstrip().startswith("<"):
-        return localite_file.parse(text, source, planned=planned)
+        return localite_file.parse(text, source, planned=planned, limit=limit)
     if path.suffix.casefold() == ".xml":
         raise InputError(f"{source} is not XML; copy it again from the navigator")
     if _BRAINSIGHT_HEADER.search(text, 0, 10_000):
-        return brainsight_file.parse(text, source, planned=planned)
-    return plain_file.parse(text, source, planned=planned)
+        return brainsight_file.parse(text, source, planned=planned, limit=limit)
+    return plain_file.parse(text, source, planned=planned, limit=limit)

@@ -12,10 +12,10 @@ import numpy as np
 
 from tmsrt._common.errors import InputError
 from tmsrt.navigation.frames import points_ras, same_frame
+from tmsrt.navigation.scalp import HEAD_CENTRE
 from tmsrt.navigation.target import Array, Target
-from tmsrt.navigation.scalp import HEAD_CENTRE, scalp_target
 
-__all__ = ["PoseError", "pose_error", "same_frame", "scalp_target", "target_pose"]
+__all__ = ["PoseError", "pose_error", "same_frame", "target_pose"]
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,7 @@ _POINT = ("data0", "data1", "data2")
 _LISTS = ("InstrumentMarkerList", "TriggerMarkerList", "EntryTargetList")
 
 
-def parse(text: str, source: str, *, planned: bool) -> list[Target | None]:
+def parse(text: str, source: str, *, planned: bool, limit: int) -> list[Target | None]:
     """Return the file's planned targets, or its coil poses, in RAS."""
     root = parse_xml(text, source)
     if root.tag not in _LISTS:
@@ -26,13 +26,17 @@ def parse(text: str, source: str, *, planned: bool) -> list[Target | None]:
     if space not in ("RAS", "LPS"):
         raise InputError(f'{source}: coordinateSpace must be RAS or LPS; got "{space[:40]}"')
     to_ras = LPS_TO_RAS if space == "LPS" else np.eye(3)
+    if root.tag == "TriggerMarkerList" and planned:
+        return []
+    if len(root) > limit:
+        raise InputError(f"{source} is over the limit of {limit:,} markers; split it")
     try:
         if root.tag == "EntryTargetList":
             return _entry_targets(root, to_ras) if planned else []
         if root.tag == "InstrumentMarkerList":
             markers, kind = root.findall("InstrumentMarker/Marker"), "marker"
         else:
-            markers, kind = [] if planned else root.findall("TriggerMarker"), "pulse"
+            markers, kind = root.findall("TriggerMarker"), "pulse"
         return [_pose(marker, f"{kind} {n}", to_ras) for n, marker in enumerate(markers, 1)]
     except InputError as error:
         raise InputError(f"{source}: {error}") from error

@@ -14,16 +14,20 @@ _ALIASES = {
     "x": ("x mm", "loc x"),
     "y": ("y mm", "loc y"),
     "z": ("z mm", "loc z"),
-    "frame": ("space", "coordinate system"),
+    "frame": ("space", "coordinate system", "coordinate space", "coordinate frame"),
     "depth": ("depth mm",),
+    "unit": ("units",),
 }
+_MILLIMETRES = ("mm", "millimetre", "millimetres", "millimeter", "millimeters")
 _NORMAL = ("nx", "ny", "nz")
 _HANDLE = ("hx", "hy", "hz")
 
 
-def parse(text: str, source: str, *, planned: bool) -> list[Target | None]:
+def parse(text: str, source: str, *, planned: bool, limit: int) -> list[Target | None]:
     """Return a target a row. Among recorded poses, a row with no coordinates is untracked."""
-    rows = parse_table(text, source=source, required=("name", "x", "y", "z"), aliases=_ALIASES)
+    rows = parse_table(
+        text, source=source, required=("name", "x", "y", "z"), aliases=_ALIASES, max_rows=limit
+    )
     targets = [_target(row) if planned or any(map(row.has, "xyz")) else None for row in rows]
     lines: dict[str, int] = {}
     for row in rows if planned else ():
@@ -39,9 +43,10 @@ def vector(row: Row, columns: Sequence[str]) -> Array:
 
 
 def _target(row: Row) -> Target:
+    if (unit := row.text("unit", "mm")).casefold() not in _MILLIMETRES:
+        raise row.error(f'the unit is "{unit[:40]}"; convert the positions to mm')
     name, position, rotation = row.text("name"), vector(row, "xyz"), _rotation(row)
-    # An empty cell among filled ones is more likely forgotten than meant.
-    frame = row.text("frame") if "frame" in row.columns else "RAS"
+    frame = _frame(row)
     depth = row.number("depth") if row.has("depth") else None
     if frame.upper() == "LPS":
         position = LPS_TO_RAS @ position
@@ -52,6 +57,16 @@ def _target(row: Row) -> Target:
         return Target(name, position, frame, rotation, depth)
     except InputError as error:
         raise row.error(str(error)) from error
+
+
+def _frame(row: Row) -> str:
+    if "frame" in row.columns:
+        return row.text("frame")  # an empty cell among filled ones is likely forgotten
+    for column in row.columns:
+        # Read as RAS, such a target would lie over the other hemisphere.
+        if column != "name" and row.text(column, "").upper() == "LPS":
+            raise row.error(f'"{column}" is LPS; if that is the frame, call the column "frame"')
+    return "RAS"
 
 
 def _rotation(row: Row) -> Array | None:

@@ -33,6 +33,11 @@ class FollowingRobot:
         self._judged: NavigatorState | None = None
         self._closed = False
 
+    def connect(self) -> None:
+        """Start connecting the navigator now, if its link is down."""
+        self._navigator.connect()
+        self.poll()
+
     def poll(self) -> None:
         """Judge the navigator's latest state."""
         if self._navigator.state is not self._judged or self.state.fault:

@@ -9,6 +9,7 @@ from tmsrt_drivers.navigation.poses import AXES, IDENTITY, flip_lps
 
 _QUERY_INTERVAL = 0.1  # s without a pose before one is asked for
 _WRONG_NAME_TIME = 2.0  # s of other tools' poses, and never the coil's, before that is a fault
+_SELECTION_TIMEOUT = 2.0  # s
 _STATUS_OK, _STATUS_UNKNOWN_INSTRUCTION = 1, 12
 
 
@@ -45,7 +46,8 @@ class IgtlNavigator(LinkedNavigator):
     def _reset(self) -> None:
         self._decoder = igtl_codec.Decoder()
         self._opened_at = self._queried_at = self._now
-        self._coil_seen = False
+        self._coil_seen = self._names_targets = False
+        self._selecting: tuple[str, float] | None = None
 
     def _opened(self) -> None:
         self._reset()
@@ -56,8 +58,14 @@ class IgtlNavigator(LinkedNavigator):
         if self._now - self._queried_at > _QUERY_INTERVAL:
             self._queried_at = self._now
             self._send(igtl_codec.encode("GET_TRANS", self._coil))
+        if self._selecting and self._now > self._selecting[1]:
+            name, self._selecting = self._selecting[0], None
+            # A plain tracker knows no targets, and is not at fault for that.
+            if self._names_targets:
+                self._report(f'did not select the target "{name}"')
 
     def _select(self, selection: Selection) -> None:
+        self._selecting = selection.name, self._now + _SELECTION_TIMEOUT
         if selection.pose and (selection.frame or "").casefold() == str(self._frame).casefold():
             self._send(igtl_codec.encode_transform("SelectPose", self._convert(selection.pose)))
         self._send(igtl_codec.encode_string("SelectTarget", selection.name))
@@ -71,10 +79,15 @@ class IgtlNavigator(LinkedNavigator):
                 if code not in (_STATUS_OK, _STATUS_UNKNOWN_INSTRUCTION):
                     self._report(f"reports {words}")
             elif message.device == "TargetName":
-                name = message.text()[:MAX_NAME] or None
-                if name != self._target:
-                    self._target, self._target_pose = name, None
+                self._on_target_name(message.text()[:MAX_NAME] or None)
             self._heard()
+
+    def _on_target_name(self, name: str | None) -> None:
+        self._names_targets = True
+        if self._selecting and name == self._selecting[0]:
+            self._selecting = None
+        if name != self._target:
+            self._target, self._target_pose = name, None
 
     def _on_transform(self, message: Message) -> None:
         if message.device == self._coil:

@@ -26,6 +26,7 @@ class IgtlRobot(LinkedDevice):
         self._motion: Motion = "idle"
         self._arrival: Motion = "idle"  # what the latest request ends in
         self._move = 0
+        self._moves_unasked = False
         self._heard_at = self._pinged_at = self._commanded_at = NEVER
         self._robot_fault: str | None = None
         self._published: tuple[object, ...] = ()
@@ -81,8 +82,8 @@ class IgtlRobot(LinkedDevice):
             self._halt()
 
     def _lost(self) -> None:
-        self._robot_fault = None
-        if self._motion in ("moving", "settled"):
+        self._robot_fault, self._moves_unasked = None, False
+        if self._motion not in ("idle", "stopped"):
             self._halt()
 
     def _tick(self) -> None:
@@ -103,11 +104,12 @@ class IgtlRobot(LinkedDevice):
             raise BadMessageError(f"sent a report with no valid id or motion: {report!r:.80}")
         self._robot_fault = f"{self._label} reports: {fault!s:.200}" if fault else None
         overdue = self._drained_at - self._commanded_at > _OBEY_TIME
+        self._moves_unasked = self._motion == "idle" and motion == "moving"
+        if self._motion == "idle":
+            return
         if self._motion == "stopped":
             if motion == "moving" and overdue and not fault:
                 self._robot_fault = f"{self._label} has not stopped; press its emergency stop"
-        elif self._motion == "idle":
-            pass
         elif number != self._move:
             if overdue or self._motion != "moving":
                 self._report(f"is not acting on request {self._move}, so it was told to stop")
@@ -119,7 +121,8 @@ class IgtlRobot(LinkedDevice):
 
     def _publish(self) -> None:
         fault = self._link_fault or self._robot_fault or self._notice.read(self._now)
-        fields = self._connected, self._motion, self._move, self._heard_at, fault
+        motion = "moving" if self._moves_unasked and self._motion == "idle" else self._motion
+        fields = self._connected, motion, self._move, self._heard_at, fault
         if fields != self._published:
             self._published = fields
             self.state = RobotState(*fields)

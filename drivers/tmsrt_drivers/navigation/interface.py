@@ -36,7 +36,7 @@ class NavigatorState:
     target
         The name of the target selected in the navigator.
     target_pose
-        That target's pose, if the navigator tells it.
+        That target's pose, if the navigator tells it or confirms that the coil is on it.
     fault
         What is wrong, in words that name the device. A hidden coil is not a fault, and a failed
         selection is one for 5 s.
@@ -82,6 +82,9 @@ class Navigator(Protocol):
     @property
     def state(self) -> NavigatorState: ...
 
+    def connect(self) -> None:
+        """Start connecting now, if the link is down. `poll` also tries, twice a second."""
+
     def poll(self) -> None:
         """Connect if need be, take what has arrived and update `state`."""
 
@@ -108,6 +111,9 @@ class Robot(Protocol):
 
     @property
     def state(self) -> RobotState: ...
+
+    def connect(self) -> None:
+        """Start connecting now, if the link is down. `poll` also tries, twice a second."""
 
     def poll(self) -> None:
         """Connect if need be, take what has arrived and update `state`."""

@@ -64,6 +64,11 @@ class LinkedDevice(ABC):
         # Whatever is read next arrived after this time, which is all we know of its age.
         self._drained_at = NEVER
 
+    def connect(self) -> None:
+        """Start connecting now, if the link is down."""
+        self._retry_at = NEVER
+        self.poll()
+
     def poll(self) -> None:
         """Connect if need be, take what has arrived and update `state`."""
         now = self._endpoint.clock.now()

@@ -1,5 +1,6 @@
 """A TCP connection on which no call waits."""
 
+import contextlib
 import errno
 import os
 import select
@@ -65,4 +66,7 @@ class TcpConnection:
         return data
 
     def close(self) -> None:
+        # Closing over unread bytes resets the link, which can discard our last command.
+        with contextlib.suppress(OSError):
+            self._socket.recv(1 << 20)
         self._socket.close()

@@ -62,7 +62,7 @@ class SimulatedNavigation:
     robot
         "openigtlink", "follow-navigator" or None.
     clock
-        By default the machine's, with 60 poses a second; on any other there are 20.
+        By default the machine's, with 60 poses a second; on any other there are 10.
     seed
         Of the head's sway and of the damage done by faults.
     targets
@@ -90,7 +90,7 @@ class SimulatedNavigation:
             raise ValueError('the robot "follow-navigator" needs a navigator')
         self._navigator, self._seed = navigator, seed
         self._now = clock.now if clock else time.perf_counter
-        self._period = 1 / 20 if clock else 1 / 60
+        self._period = 1 / 10 if clock else 1 / 60
         self._sessions = {"navigator": _NAVIGATORS[navigator]} if navigator else {}
         if robot == "openigtlink":
             self._sessions["robot"] = IgtlRobotSession

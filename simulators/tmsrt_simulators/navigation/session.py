@@ -75,7 +75,7 @@ class Wire:
             inbound, self._inbound = self._inbound, b""
             try:
                 said = (self._session.feed(inbound) if inbound else b"") + self._session.tick()
-            except ValueError:
+            except (ValueError, RecursionError):
                 self.close()
                 return
             self._outbound += self._garble(said) if "garbled" in self._faults else said

@@ -117,6 +117,8 @@ class IgtlRobot(LinkedDevice):
         elif motion in ("moving", self._arrival) and not fault:
             self._motion = "moving" if motion == "moving" else self._arrival
         else:
+            if fault:  # the bridge may clear it on our stop, before anyone has read it
+                self._notice.post(self._robot_fault, self._now)
             self._halt()
 
     def _publish(self) -> None:

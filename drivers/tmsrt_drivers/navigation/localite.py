@@ -124,6 +124,7 @@ class Localite(LinkedNavigator):
         self._queue.clear()
         self._visible_at.clear()
         self._selecting = self._asked = None
+        self._round_at = NEVER
         self._leave_target()
 
     def _leave_target(self) -> None:

@@ -161,10 +161,11 @@ class Scene:
             self.travel(goal, name, delay=0.2)
 
     def _scalp_under(self, name: str, goal: Placement) -> Placement:
-        """Find the planned target that `goal` lies on or above; failing that, it is a new one."""
-        known = [self._planned[name]] if name in self._planned else []
-        for scalp in (*known, self._scalp, *self._planned.values()):
-            offset = plus(scalp.centre, goal.centre, -1)
-            if math.hypot(*cross(offset, goal.z)) < 1 and dot(offset, goal.z) > -1:
-                return scalp
-        return goal
+        """Find the lowest known site that `goal` lies on or above; failing that, it is new."""
+        named = [self._planned[name]] if name in self._planned else []
+        lowest, depth = goal, -2.0
+        for site in (*named, self._scalp, *self._planned.values()):
+            offset = plus(site.centre, goal.centre, -1)
+            if math.hypot(*cross(offset, goal.z)) < 1 and dot(offset, goal.z) > depth + 1:
+                lowest, depth = site, dot(offset, goal.z)
+        return lowest

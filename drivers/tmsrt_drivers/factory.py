@@ -1,0 +1,130 @@
+"""Building a stimulator from a profile's options."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from tmsrt_drivers.clock import Clock, SystemClock
+from tmsrt_drivers.errors import DeviceError
+from tmsrt_drivers.magstim import limits as magstim
+from tmsrt_drivers.magstim.dialogue import MagstimDialogue
+from tmsrt_drivers.magstim.models import BiStimDialogue, Magstim200Dialogue, RapidDialogue
+from tmsrt_drivers.magventure.dialogue import MagProDialogue
+from tmsrt_drivers.magventure.limits import MODELS, magpro_capabilities
+from tmsrt_drivers.options import Options
+from tmsrt_drivers.ports import OpenPort, SerialPort
+from tmsrt_drivers.registry import entry_point_names, load_entry_point
+from tmsrt_drivers.serial_stimulator import Make, SerialStimulator
+from tmsrt_drivers.stimulator import Capabilities, Stimulator
+
+_GROUP = "tmsrt.stimulators"
+
+
+def stimulator_drivers() -> list[str]:
+    """Return the names of all stimulator drivers, those of other packages included."""
+    return list(dict.fromkeys([*_DRIVERS, *entry_point_names(_GROUP)]))
+
+
+def make_stimulator(
+    driver: str,
+    options: Mapping[str, Any] | None = None,
+    *,
+    clock: Clock | None = None,
+    open_port: OpenPort | None = None,
+) -> Stimulator:
+    """Check the options and return a stimulator, which touches no port until it connects.
+
+    Parameters
+    ----------
+    driver
+        "magstim-200", "magstim-bistim", "magstim-rapid", "magventure", or a name under which a
+        package has registered ``factory(options, *, clock, open_port)`` in the entry point
+        group ``tmsrt.stimulators``.
+    options
+        The keys of a profile's ``[stimulator]`` table, but for ``driver``.
+    clock, open_port
+        Stand-ins for the machine's clock and serial ports, as a simulator gives them.
+
+    Raises
+    ------
+    DeviceError
+        If the driver or an option is unknown, or a value is not allowed.
+    """
+    options, clock, open_port = options or {}, clock or SystemClock(), open_port or SerialPort
+    if driver in _DRIVERS:
+        describe, own_keys = _DRIVERS[driver]
+        checked = Options(driver, options, own_keys)
+        make = describe(checked)
+        wiring = checked.wiring(may_share_port=make.watchdog > 0)
+        return SerialStimulator(make, wiring, clock, open_port)
+    if (factory := load_entry_point(_GROUP, driver)) is None:
+        known = ", ".join(stimulator_drivers())
+        raise DeviceError(f'there is no stimulator driver "{driver}"; choose one of {known}')
+    stimulator = factory(options, clock=clock, open_port=open_port)
+    if not isinstance(stimulator, Stimulator):
+        kind = type(stimulator).__name__
+        raise DeviceError(f'the driver "{driver}" gave a {kind}, not a tmsrt_drivers.Stimulator')
+    return stimulator
+
+
+def _magstim(
+    dialogue: type[MagstimDialogue],
+    capabilities: Capabilities,
+    unlock_code: str | None = None,
+    more_causes: str = "",
+) -> Make:
+    return Make(
+        capabilities,
+        baud=9600,
+        start_dialogue=lambda port: dialogue(port, capabilities, unlock_code),
+        silence_causes=f"the port, the cable, the driver's name, that it is on{more_causes}",
+        watchdog=1.5,
+    )
+
+
+def _magstim_200(options: Options) -> Make:
+    capabilities = magstim.Magstim200Capabilities(
+        name="Magstim 200²", serial_fire_delay=magstim.FIRE_DELAY
+    )
+    return _magstim(Magstim200Dialogue, capabilities)
+
+
+def _bistim(options: Options) -> Make:
+    capabilities = magstim.BiStimCapabilities(
+        name="Magstim BiStim²", shapes=("single", "pair"), serial_fire_delay=magstim.FIRE_DELAY
+    )
+    return _magstim(BiStimDialogue, capabilities)
+
+
+def _rapid(options: Options) -> Make:
+    model, code = options.choice("model", magstim.RAPID_NAMES, "rapid"), options.unlock_code()
+    capabilities = magstim.RapidCapabilities(
+        name=magstim.RAPID_NAMES[model],
+        shapes=("single", "train") if options.switch("trains", True) else ("single",),
+        serial_fire_delay=magstim.FIRE_DELAY,
+        model=model,
+        mains=options.mains(),
+        is_recent=code is not None,
+    )
+    causes = ", and the unlock code (software from V9 needs its unlock_code; earlier takes none)"
+    return _magstim(RapidDialogue, capabilities, code, causes)
+
+
+def _magventure(options: Options) -> Make:
+    model = MODELS[options.choice("model", MODELS, "x100")]
+    waveform = options.choice("waveform", model.waveforms, "biphasic")
+    capabilities = magpro_capabilities(model, waveform)
+    return Make(
+        capabilities,
+        baud=38_400,
+        start_dialogue=lambda port: MagProDialogue(port, capabilities),
+        silence_causes="the port, the cable (crossed, on the unit's COM2) and that it is on, or "
+        "restart it; it stays enabled without the link, so disable it by hand",
+    )
+
+
+_DRIVERS: dict[str, tuple[Callable[[Options], Make], tuple[str, ...]]] = {
+    "magstim-200": (_magstim_200, ()),
+    "magstim-bistim": (_bistim, ()),
+    "magstim-rapid": (_rapid, ("model", "mains", "unlock_code", "trains")),
+    "magventure": (_magventure, ("model", "waveform")),
+}

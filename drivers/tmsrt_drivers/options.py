@@ -1,0 +1,103 @@
+"""Checking a driver's options, as a person typed them."""
+
+import difflib
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from tmsrt_drivers.errors import DeviceError
+from tmsrt_drivers.wiring import Wiring
+
+_WIRING_KEYS = ("port", "trigger", "trigger_port", "trigger_code", "trigger_baud")
+_MAINS = {100: 115, 110: 115, 115: 115, 120: 115, 220: 240, 230: 240, 240: 240}
+
+
+class Options:
+    """One driver's options. Each reader returns a checked value or raises DeviceError."""
+
+    def __init__(self, driver: str, values: Mapping[str, Any], own_keys: tuple[str, ...]) -> None:
+        self._driver, self._values = driver, values
+        known = (*_WIRING_KEYS, *own_keys)
+        for key in values:
+            if key not in known:
+                near = difflib.get_close_matches(str(key).lower(), known, 1)
+                hint = f'did you mean "{near[0]}"? ' if near else ""
+                raise DeviceError(
+                    f'{driver} has no option "{key}"; {hint}it takes {", ".join(known)}'
+                )
+
+    def choice(self, key: str, allowed: Collection[str], default: str) -> str:
+        value = self._values.get(key, default)
+        if not isinstance(value, str) or value.strip().lower() not in allowed:
+            raise self._wrong(key, " or ".join(f'"{name}"' for name in allowed))
+        return value.strip().lower()
+
+    def switch(self, key: str, default: bool) -> bool:
+        if not isinstance(value := self._values.get(key, default), bool):
+            raise self._wrong(key, "true or false")
+        return value
+
+    def mains(self) -> int:
+        """Return 115 or 240. The default has the lower limits."""
+        found = re.fullmatch(r"\s*(\d{3})\s*V?\s*", str(self._values.get("mains", 115)), re.I)
+        if found is None or int(found[1]) not in _MAINS:
+            raise self._wrong("mains", '"115 V" (for 100 to 120 V) or "240 V" (for 220 to 240 V)')
+        return _MAINS[int(found[1])]
+
+    def unlock_code(self) -> str | None:
+        code = self._values.get("unlock_code")
+        if code is None:
+            return None
+        if not isinstance(code, str) or not re.fullmatch(r"\w{4}-\w{8}-\w\w", code.strip(), re.A):
+            raise DeviceError(
+                f'{self._driver}: unlock_code must have the form "xxxx-xxxxxxxx-xx", hyphens '
+                "included (what came is not shown); leave it out for software before V9"
+            )
+        return code.strip()
+
+    def wiring(self, *, may_share_port: bool) -> Wiring:
+        """Ports may be left out until the driver connects, as for a simulation or a check."""
+        trigger = self.choice("trigger", ("serial", "byte", "rts"), "serial")
+        port, trigger_port = self._port("port"), self._port("trigger_port")
+        used = {"serial": (), "rts": ("trigger_port",)}.get(trigger, _WIRING_KEYS)
+        for key in _WIRING_KEYS[2:]:
+            if key in self._values and key not in used:
+                raise DeviceError(
+                    f'{self._driver}: {key} has no use with trigger = "{trigger}"; remove it, or '
+                    'write trigger = "byte"'
+                )
+        if trigger == "rts" and may_share_port:
+            trigger_port = None if trigger_port == port else trigger_port
+        elif trigger != "serial" and trigger_port == port is not None:
+            raise self._wrong("trigger_port", "another port than the stimulator's own")
+        elif trigger != "serial" and trigger_port is None and port is not None:
+            raise DeviceError(
+                f'{self._driver}: trigger = "{trigger}" needs a port of its own; write for '
+                'example trigger_port = "COM4"'
+            )
+        if trigger == "rts" and "://" in (trigger_port or port or ""):
+            raise self._wrong("trigger", '"byte" or "serial" over a socket, which has no RTS line')
+        code = self._whole("trigger_code", 1, 255, default=1)
+        baud = self._whole("trigger_baud", 300, 12_000_000, default=115_200)
+        return Wiring(port, trigger, trigger_port, code, baud)
+
+    def _whole(self, key: str, low: int, high: int, *, default: int) -> int:
+        value = self._values.get(key, default)
+        if type(value) is not int or not low <= value <= high:
+            raise self._wrong(key, f"a whole number from {low} to {high}")
+        return value
+
+    def _port(self, key: str) -> str | None:
+        name = self._values.get(key)
+        if name is None:
+            return None
+        # Other pyserial addresses could write the traffic, unlock code and all, to a file.
+        form = r"socket://[\w.-]+:\d{1,5}|(?!.*://)[^\x00-\x1f]{1,255}"
+        if not isinstance(name, str) or not re.fullmatch(form, name.strip()):
+            raise self._wrong(key, 'a name like "COM3", "/dev/ttyUSB0" or "socket://HOST:PORT"')
+        return name.strip()
+
+    def _wrong(self, key: str, allowed: str) -> DeviceError:
+        return DeviceError(
+            f"{self._driver}: {key} must be {allowed}; got {self._values[key]!r:.80}"
+        )

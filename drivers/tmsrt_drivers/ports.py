@@ -1,0 +1,67 @@
+"""Serial ports, opened so that no control line rises."""
+
+import contextlib
+import socket
+from collections.abc import Callable
+from typing import Protocol
+
+import serial
+
+_READ_LIMIT = 4096  # bytes a call
+_WRITE_TIMEOUT = 0.1  # s
+
+
+class Port(Protocol):
+    """An open port. Nothing blocks, and every failure is an OSError."""
+
+    def read(self) -> bytes:
+        """Return what has arrived, perhaps nothing."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def set_rts(self, asserted: bool) -> None: ...
+
+    def close(self) -> None: ...
+
+
+OpenPort = Callable[[str, int], Port]
+"""Opens a port, given its name and baud rate."""
+
+
+class SerialPort:
+    """A port by its system name or a ``socket://`` address: 8N1, no flow control."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        try:
+            port = serial.serial_for_url(
+                name,
+                baudrate=baud,
+                timeout=0,
+                write_timeout=_WRITE_TIMEOUT,
+                exclusive=True,
+                do_not_open=True,
+            )
+            # pyserial would assert both on opening, which on a trigger cable is a pulse.
+            port.rts = port.dtr = False
+            port.open()
+        except Exception as error:  # termios.error and ValueError come through pyserial as they are
+            raise OSError(str(error)) from error
+        self._port = port
+        if (connection := getattr(port, "_socket", None)) is not None:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        elif (hurry := getattr(port, "set_low_latency_mode", None)) is not None:
+            # Spares an FTDI adapter's 16 ms wait on replies; most other ports have no such mode.
+            with contextlib.suppress(ValueError, NotImplementedError):
+                hurry(True)
+
+    def read(self) -> bytes:
+        return self._port.read(_READ_LIMIT)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def set_rts(self, asserted: bool) -> None:
+        self._port.rts = asserted
+
+    def close(self) -> None:
+        self._port.close()

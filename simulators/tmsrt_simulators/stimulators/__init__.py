@@ -1,0 +1,1 @@
+"""Stimulators simulated byte by byte, each with a codec of its own."""

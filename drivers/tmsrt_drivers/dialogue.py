@@ -56,7 +56,7 @@ class Dialogue(ABC):
         self.temperature: float | None = None
         self.confirmed: Stimulus | None = None
         self.panel_changes = 0
-        self.heard_at = 0.0
+        self.heard_at = 0.0  # when the question went: the reply may have lain unread for long
         self.discharges: list[Discharge] = []
         self.recovered_at = -math.inf
         self._now = self._checked_at = self._settled_at = self._complained_at = -math.inf
@@ -123,7 +123,8 @@ class Dialogue(ABC):
             self._stand_down()
         if wish.arms != before.arms and wish.armed:
             self._arm_due = True
-        if wish.configures != before.configures:
+        # No unit is armed on settings that were read long ago.
+        if wish.configures != before.configures or wish.arms != before.arms:
             self._setup_due, self.confirmed = True, None
 
     def _conduct(self) -> Job[None]:
@@ -141,7 +142,7 @@ class Dialogue(ABC):
                     raise
                 yield from self._pause(_QUIET)
             except RefusedError as error:
-                if not self._introduced or self._disarm_due:
+                if not self._introduced:
                     raise DeviceError(f"the {self.capabilities.name} {error}") from None
                 self._setup_due = False
                 self._complain(str(error))
@@ -171,7 +172,8 @@ class Dialogue(ABC):
                 self._disarm_due = False
                 return
             yield from self._pause(_QUIET)
-        raise RefusedError("stays armed though told to disarm; disarm it by hand")
+        name = self.capabilities.name
+        raise DeviceError(f"the {name} stays armed though told to disarm; disarm it by hand")
 
     def _set_up(self, stimulus: Stimulus) -> Job[None]:
         if self.armed and self._needs_standby(stimulus):

@@ -66,9 +66,7 @@ class SerialStimulator(Stimulator):
 
     def connect(self) -> None:
         with self._link_lock:
-            with self._wish_lock:
-                self._wish = Wish()
-            self._drop_link(None)
+            self._drop_link(self._state.fault)
             try:
                 dialogue = self._open()
                 self._wait_for_standby(dialogue)
@@ -78,6 +76,8 @@ class SerialStimulator(Stimulator):
                     self._line = TriggerLine(self._wiring, dialogue.port, self._open_port, name)
             except (DeviceError, NoReplyError, OSError) as error:
                 raise self._lose(error) from error
+            with self._wish_lock:
+                self._wish = Wish()
             self._publish(dialogue, self._wish)
 
     def poll(self) -> None:
@@ -118,7 +118,7 @@ class SerialStimulator(Stimulator):
             self._wish = self._wish._replace(armed=False, disarms=self._wish.disarms + 1)
 
     def trigger(self) -> None:
-        line, now = self._line, self._pass_gate()
+        now, line = self._pass_gate(), self._line
         if line is not None:
             self._recovered_at = now + self._recovery
             line.fire(now)
@@ -197,7 +197,8 @@ class SerialStimulator(Stimulator):
             self._clock.sleep(_BLOCKING_STEP)
 
     def _publish(self, dialogue: Dialogue, wish: Wish) -> None:
-        ready, heard_at = dialogue.ready, dialogue.heard_at
+        heard_at = dialogue.heard_at
+        ready = dialogue.ready and self._clock.now() < heard_at + _WORD_LIFE
         self._clearance = (wish if ready else None, heard_at + _WORD_LIFE)
         if dialogue.discharges:
             self._discharges += dialogue.discharges

@@ -67,10 +67,10 @@ class MagstimDialogue(Dialogue):
         self.port.write(request.frame)
 
     def _await(self, request: Request) -> Job[bytes]:
-        deadline = self._now + REPLY_TIMEOUT
+        asked_at = self._now
         try:
             while (reply := codec.parse_reply(request, self._received)) is None:
-                if self._now > deadline:
+                if self._now > asked_at + REPLY_TIMEOUT:
                     raise NoReplyError(
                         "cuts replies short" if self._received else "does not answer"
                     )
@@ -80,7 +80,7 @@ class MagstimDialogue(Dialogue):
             raise
         finally:
             self._is_asking = False
-        self.heard_at = self._now
+        self.heard_at = asked_at
         return reply
 
     def _ask(self, request: Request) -> Job[bytes]:

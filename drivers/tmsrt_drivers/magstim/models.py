@@ -38,11 +38,10 @@ class BiStimDialogue(MagstimDialogue):
         self.intensity, self._power_b = power, power_b
         self._note(reply[0])
 
-    def _note(self, status: int) -> None:
-        # Disarmed, the unit may have been restarted or set by hand since.
-        if self.armed and not status & (codec.ARMED | codec.READY) and self._armed_by_us:
-            self._is_fine = self.confirmed = None
-        super()._note(status)
+    def _send_settings(self, stimulus: Stimulus) -> Job[None]:
+        if not self.armed:
+            self._is_fine = None  # it may have been restarted or set by hand since
+        return super()._send_settings(stimulus)
 
     def _changes(self, stimulus: Stimulus) -> list[Request]:
         is_fine, steps = interval_steps(stimulus.interval or _IDLE_INTERVAL)

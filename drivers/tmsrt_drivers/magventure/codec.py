@@ -54,7 +54,7 @@ class PulseSettings(NamedTuple):
     mode: int
     waveform: int
     direction: int
-    count: int = 0
+    pulses: int = 0
     interval: int = 0  # 0.1 ms
 
 
@@ -63,8 +63,8 @@ def amplitude(*percents: int) -> bytes:
 
 
 def write_pulse(model: int, settings: PulseSettings) -> bytes:
-    mode, waveform, direction, count, interval = settings
-    fields = (model, mode, direction, waveform, 5 - (count or 2), interval or 100, 100)
+    mode, waveform, direction, pulses, interval = settings
+    fields = (model, mode, direction, waveform, 5 - (pulses or 2), interval or 100, 100)
     return frame(9, 1, *struct.pack(">5B2H", *fields))
 
 

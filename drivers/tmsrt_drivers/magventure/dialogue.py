@@ -62,8 +62,6 @@ class MagProDialogue(Dialogue):
         if kind == _STATUS:
             flags, self.temperature, self._is_running = body[1], float(body[5]), bool(body[14])
             self.intensity, self._amplitude_b = body[7:9]
-            # Events alone do not show that the unit still hears us.
-            self.heard_at = self._now
         elif kind == _AMPLITUDE:
             self.intensity, self._amplitude_b = body[1:3]
         elif kind == _TEMPERATURE:
@@ -97,12 +95,13 @@ class MagProDialogue(Dialogue):
         for query, answer in ((codec.READ_PULSE, _PULSE), (codec.READ_STATUS, _STATUS)):
             self._awaited = {answer}
             self.port.write(query)
-            deadline = self._now + REPLY_TIMEOUT
+            asked_at = self._now
             while self._awaited:
-                if self._now > deadline:
+                if self._now > asked_at + REPLY_TIMEOUT:
                     raise NoReplyError("does not answer")
                 yield
-        self._is_changing = False
+        # Events alone would not show that the unit still hears us.
+        self.heard_at, self._is_changing = asked_at, False
 
     def _command(self, frame: bytes) -> Job[None]:
         self._is_changing = True
@@ -115,7 +114,7 @@ class MagProDialogue(Dialogue):
         if self._model not in self.capabilities.model.codes:
             fits = [key for key, model in MODELS.items() if self._model in model.codes]
             mend = f'write model = "{fits[-1]}"' if fits else "that model is not supported"
-            raise RefusedError(f"in the profile is another model (number {self._model}); {mend}")
+            raise RefusedError(f"of the profile is not the unit that answers; {mend}")
 
     def _send_disarm(self) -> Job[None]:
         return self._command(codec.DISABLE)

@@ -30,7 +30,7 @@ class SimulatedStimulator:
     clock
         A `VirtualClock`, or by default the machine's (`time.perf_counter`).
     on_discharge
-        Called with the clock time in seconds and the %MSO of every pulse.
+        Called with every pulse, which has a `time` in clock seconds and an `intensity` in %MSO.
     version
         A Rapid²'s software version; by default 10 with an unlock code and 7 without.
 
@@ -54,7 +54,7 @@ class SimulatedStimulator:
         version: int | None = None,
     ) -> None:
         self._clock = clock or _WallClock()
-        self.options = {"port": "simulated"} | dict(options or {})
+        self.options: dict[str, Any] = {"port": "simulated"} | dict(options or {})
         self._trigger = self._word("trigger", "serial")
         if self._trigger == "byte" or (self._trigger == "rts" and driver == "magventure"):
             self.options.setdefault("trigger_port", "simulated-trigger")

@@ -27,7 +27,7 @@ class Fired(NamedTuple):
     intensity: int
 
 
-OnDischarge = Callable[[float, int], object]
+OnDischarge = Callable[[Fired], object]
 
 
 class Unit(ABC):
@@ -185,7 +185,7 @@ class Unit(ABC):
         self._heated_at = self._time
         self.discharges.append(Fired(self._time, intensity))
         if self._on_discharge is not None:
-            self._on_discharge(self._time, intensity)
+            self._on_discharge(self.discharges[-1])
         if not self._may_arm():
             self._disarm()
 

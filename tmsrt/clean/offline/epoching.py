@@ -1,0 +1,210 @@
+"""From a long recording on disk to small epochs, one trial at a time."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Literal
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import resample_poly
+
+from tmsrt._common.arrays import Floats, Ints
+from tmsrt._common.errors import InputError
+from tmsrt.clean.offline.access import GAP, Span
+from tmsrt.clean.offline.gaps import Filling, fill_gaps, gap_samples
+from tmsrt.clean.offline.trail import note, warn
+
+MOST_BYTES = 8e9  # of epochs; the steps need about three times as much
+_SEARCH = 0.03  # s on each side of a given time in which its artifact is looked for
+_STANDS_OUT = 15.0  # times the median abruptness
+_BREAKS = ("bad", "edge", "boundary", "new segment")
+
+
+def cut_epochs(
+    raw: mne.io.BaseRaw,
+    pulses: ArrayLike,
+    *,
+    window: Span = (-1.0, 1.5),
+    gap: Span = GAP,
+    filling: Literal["blend", "forward", "cubic"] = "blend",
+    rate: float = 1000.0,
+    other_pulses: ArrayLike = (),
+    advance: Callable[[], None] | None = None,
+) -> mne.BaseEpochs:
+    """Cut the EEG around each pulse, fill the pulse's gap at the full rate, and resample.
+
+    Only one trial is ever held at the full rate. Each channel's mean before the pulse is removed.
+
+    Parameters
+    ----------
+    pulses
+        Samples, counted as `raw.get_data` does. Trials that reach beyond the recording, cross a
+        break or an annotation named "bad...", or hold NaN are left out.
+    window, gap
+        Seconds around the pulse: what is kept, and what is replaced.
+    filling
+        As for `fill_pulse`.
+    rate
+        In Hz. A slower recording keeps its own.
+    other_pulses
+        Samples of further pulses, whose gaps are filled wherever they fall within a trial.
+    advance
+        Called after each trial.
+    """
+    sfreq, picks = raw.info["sfreq"], eeg_picks(raw)
+    samples = np.unique(np.asarray(pulses, dtype=np.int64))
+    everyone = np.union1d(samples, np.asarray(other_pulses, dtype=np.int64))
+    if not window[0] < gap[0] <= 0 < gap[1] < window[1]:
+        raise InputError(f"gap {gap} must hold the pulse at 0 s and lie inside window {window}")
+    ratio = Fraction(min(rate / sfreq, 1)).limit_denominator(2000)
+    new_rate = sfreq * ratio.numerator / ratio.denominator
+    first, last = round(window[0] * new_rate), round(window[1] * new_rate)
+    if (size := 8.0 * len(samples) * len(picks) * (last - first + 1)) > MOST_BYTES:
+        raise InputError(
+            f"{len(samples)} trials would take {size / 1e9:.0f} GB, over the limit of "
+            f"{MOST_BYTES / 1e9:.0f} GB; use a shorter window or a lower rate"
+        )
+
+    data = np.empty((len(samples), len(picks), last - first + 1))
+    broken = np.zeros(data.shape[:2], bool)
+    reasons = _unusable(raw, samples, window)
+    for trial, sample in enumerate(samples):
+        if not reasons[trial]:
+            cut = _read_trial(raw, picks, sample, everyone, (first, last), ratio, gap, filling)
+            broken[trial] = ~np.isfinite(cut).all(axis=1)
+            data[trial] = np.where(broken[trial, :, None], 0, cut)
+        if advance:
+            advance()
+    dead = broken.sum(axis=0) > reasons.count("") / 2
+    for spoilt in np.flatnonzero(broken[:, ~dead].any(axis=1)):
+        reasons[spoilt] = "hold missing samples"
+    kept = np.flatnonzero([not reason for reason in reasons])
+    dropped = ", ".join(f"{n} {reason}" for reason, n in Counter(filter(None, reasons)).items())
+    if not len(kept):
+        raise InputError(
+            f"none of the {len(samples)} trials can be used ({dropped or 'there are no pulses'}); "
+            "check the pulse times, or use a shorter window"
+        )
+    note(f"{len(kept)} trials of {len(picks)} channels, from {sfreq:g} Hz to {new_rate:g} Hz.")
+    if dropped:
+        note(f"Left out: {dropped}.")
+    info = _info(raw, picks, new_rate)
+    info["bads"] = sorted({*info["bads"], *np.array(info.ch_names)[dead].tolist()})
+    events = np.column_stack([samples + raw.first_samp, 0 * samples, 0 * samples + 1])
+    return mne.EpochsArray(
+        data if len(kept) == len(data) else data[kept],
+        info,
+        events[kept],
+        first / new_rate,
+        selection=kept,
+        drop_log=tuple((reason,) if reason else () for reason in reasons),
+        raw_sfreq=sfreq,
+        verbose="error",
+    )
+
+
+def eeg_picks(raw: mne.io.BaseRaw) -> Ints:
+    picks = np.asarray(mne.pick_types(raw.info, eeg=True, exclude=()))
+    if not len(picks):
+        raise InputError(
+            f"the recording has no EEG channels, only {', '.join(raw.ch_names[:12])}; "
+            "a TEP needs EEG"
+        )
+    return picks
+
+
+def artifact_offsets(raw: mne.io.BaseRaw, pulses: ArrayLike) -> Floats:
+    """Return how many samples after each given time its artifact starts; NaN if there is none.
+
+    The artifact is the first principal component of the abrupt changes within 30 ms. It starts
+    where that first reaches a quarter of its peak.
+    """
+    sfreq, picks = raw.info["sfreq"], eeg_picks(raw)
+    reach, lag = max(round(_SEARCH * sfreq), 16), max(round(sfreq / 5000), 1)
+    offsets = []
+    for sample in np.asarray(pulses, dtype=np.int64):
+        start, stop = max(sample - 2 * reach, 0), min(sample + reach, raw.n_times)
+        around = np.nan_to_num(raw.get_data(picks, start, stop, verbose="error"))
+        change = around[:, lag:] - around[:, :-lag]
+        course = np.abs(np.linalg.eigh(change @ change.T)[1][:, -1] @ change)
+        onset = start + lag + np.argmax(course >= course.max() / 4) - sample
+        found = course.max() > _STANDS_OUT * np.median(course[:reach]) and onset >= -reach
+        offsets.append(onset if found else np.nan)
+    return np.array(offsets, float)
+
+
+def align_pulses(raw: mne.io.BaseRaw, pulses: ArrayLike) -> Ints:
+    """Move each pulse to the start of its artifact; one that shows none stays where it is."""
+    samples = np.asarray(pulses, dtype=np.int64)
+    offsets = artifact_offsets(raw, samples)
+    if len(found := offsets[np.isfinite(offsets)] / raw.info["sfreq"] * 1e3):
+        note(
+            f"{len(found)} pulses moved to their artifacts, by {min(found):g} to {max(found):g} ms."
+        )
+    else:
+        note("No artifact stands out, so the pulse times stay as given.")
+    return samples + np.nan_to_num(offsets).astype(np.int64)
+
+
+def check_timing(raw: mne.io.BaseRaw, pulses: Ints, gap: Span) -> None:
+    """Warn if the artifacts do not start early in the gap."""
+    offsets = artifact_offsets(raw, pulses[:: max(len(pulses) // 10, 1)]) / raw.info["sfreq"]
+    astray = (offsets < gap[0]) | (offsets > gap[1] / 2)
+    if astray.mean() > 0.2:
+        warn(
+            f"The artifact starts {np.median(offsets[astray]) * 1e3:+.1f} ms from the given pulse "
+            "times, so the gap misses it; set align=true to move the pulses there."
+        )
+
+
+def _unusable(raw: mne.io.BaseRaw, samples: Ints, window: Span) -> list[str]:
+    """For each trial, why it cannot be used, or else nothing."""
+    starts, ends = (samples / raw.info["sfreq"] + edge for edge in window)
+    reasons = np.full(len(samples), "", object)
+    for mark in raw.annotations:
+        if mark["description"].casefold().startswith(_BREAKS):
+            onset = mark["onset"] - raw.first_time
+            crossed = (starts < onset + mark["duration"]) & (onset < ends)
+            reasons[crossed] = "cross a break or a bad stretch"
+    slack = 0.5 / raw.info["sfreq"]
+    reasons[(starts < -slack) | (ends > (raw.n_times - 1) / raw.info["sfreq"] + slack)] = (
+        "reach beyond the recording"
+    )
+    return list(reasons)
+
+
+def _read_trial(
+    raw: mne.io.BaseRaw,
+    picks: Ints,
+    sample: int,
+    everyone: Ints,
+    span: tuple[int, int],
+    ratio: Fraction,
+    gap: Span,
+    filling: Filling,
+) -> Floats:
+    up, down = ratio.numerator, ratio.denominator
+    # Whole periods of the two rates keep the pulse on a sample; the margin takes the filter's edge.
+    before, after = (math.ceil((abs(edge) + 12) / up) for edge in span)
+    start, stop = sample - before * down, sample + after * down + 1
+    data = raw.get_data(picks, max(start, 0), min(stop, raw.n_times), verbose="error")
+    if start < 0 or stop > raw.n_times:
+        data = np.pad(data, ((0, 0), (max(-start, 0), max(stop - raw.n_times, 0))), "edge")
+    low, high = gap_samples(gap, raw.info["sfreq"])
+    near = everyone[(everyone + high > start) & (everyone + low < stop)] - start
+    data = fill_gaps(data, [(at + low, at + high) for at in near], raw.info["sfreq"], filling)
+    data -= data[:, : before * down + low].mean(axis=1, keepdims=True)
+    if down > 1:
+        data = resample_poly(data, up, down, axis=1, window=("kaiser", 8.0))
+    return data[:, before * up + span[0] : before * up + span[1] + 1]
+
+
+def _info(raw: mne.io.BaseRaw, picks: Ints, rate: float) -> mne.Info:
+    info = mne.pick_info(raw.info, picks, verbose="error")
+    with info._unlock():
+        info["sfreq"], info["lowpass"] = rate, min(info["lowpass"], rate / 2)
+        info["projs"] = []
+    return info

@@ -17,6 +17,7 @@ SAVED = {
     "separator hint": ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
     "other headers": CLEAN.replace("name,x,y,z", "Label,X (mm),Y [mm], Z ").encode(),
     "title and blank rows": ('Targets, "S01\n\n' + CLEAN.replace("\n", "\n,,,,\n")).encode(),
+    "no-break space": CLEAN.replace(" ", "\xa0").encode(),
     "typographic minus": CLEAN.replace("-", "−").encode(),
 }
 
@@ -37,7 +38,7 @@ def test_every_way_of_saving_gives_the_same_targets(saved, form):
 
 
 def test_orientation_and_lps(saved):
-    text = "name,x,y,z,frame,nx,ny,nz,hx,hy,hz\ntop,10,20,90,lps,0,0,2,0,1,0.3\n"
+    text = "name,x,y,z,frame,nx,ny,nz,hx,hy,hz\ntop,10,20,90,lps.,0,0,2,0,1,0.3\n"
     (target,) = read_targets(saved(text))
     assert (target.position.tolist(), target.frame) == ([-10, -20, 90], "RAS")
     assert target.rotation == pytest.approx(np.diag([-1.0, 1, -1]))

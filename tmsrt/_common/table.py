@@ -21,7 +21,7 @@ _MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "(null)", "-"})
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _MINUS_SIGNS = str.maketrans("−–‑", "---")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_INVISIBLE = str.maketrans("\xa0", " ", "\u200b\u200e\u200f\u2060\ufeff")
 
 
 def column_key(name: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmsrt._common.errors import InputError
-from tmsrt._common.table import Row, parse_table
+from tmsrt._common.table import Row, column_key, parse_table
 from tmsrt.navigation.frames import LPS_TO_RAS
 from tmsrt.navigation.target import Array, Target
 
@@ -48,10 +48,10 @@ def _target(row: Row) -> Target:
     name, position, rotation = row.text("name"), vector(row, "xyz"), _rotation(row)
     frame = _frame(row)
     depth = row.number("depth") if row.has("depth") else None
-    if frame.upper() == "LPS":
+    if column_key(frame) == "lps":
         position = LPS_TO_RAS @ position
         rotation = None if rotation is None else LPS_TO_RAS @ rotation
-    if frame.upper() in ("LPS", "RAS"):
+    if column_key(frame) in ("lps", "ras"):
         frame = "RAS"
     try:
         return Target(name, position, frame, rotation, depth)
@@ -64,7 +64,7 @@ def _frame(row: Row) -> str:
         return row.text("frame")  # an empty cell among filled ones is likely forgotten
     for column in row.columns:
         # Read as RAS, such a target would lie over the other hemisphere.
-        if column != "name" and row.text(column, "").upper() == "LPS":
+        if column != "name" and column_key(row.text(column, "")) == "lps":
             raise row.error(f'"{column}" is LPS; if that is the frame, call the column "frame"')
     return "RAS"
 

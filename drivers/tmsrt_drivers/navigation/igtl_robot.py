@@ -48,7 +48,7 @@ class IgtlRobot(LinkedDevice):
 
     def close(self) -> None:
         """Halt the arm, unless it is on its way from the head, and drop the link for good."""
-        if self._motion in ("moving", "settled") and self._arrival != "retracted":
+        if self._arrival != "retracted":
             self._halt()
         super().close()
 

@@ -132,4 +132,4 @@ class Robot(Protocol):
         """Halt the arm where it is. This is no substitute for its emergency stop."""
 
     def close(self) -> None:
-        """Halt the arm and drop the link for good."""
+        """Halt the arm, unless it is retracting, and drop the link for good."""

@@ -105,6 +105,11 @@ def test_frozen_bridge_is_named(under_way):
     assert "the robot at 127.0.0.1:2 does not answer" in under_way.robot.state.fault
 
 
+def test_closing_a_fresh_link_stops_what_a_dead_process_began(bridge):
+    bridge.device.close()
+    assert commands(bridge) == [{"id": 0, "do": "stop"}]
+
+
 def test_retraction_outlives_close():
     bench = Bench("openigtlink", "openigtlink").ready()
     bench.robot.retract()

@@ -58,8 +58,8 @@ def consensus_communities(
     n_runs
         Runs on the matrix itself.
     threshold
-        Two nodes attract each other if more than this share of runs puts them together. By
-        default it is the share that runs with shuffled labels would have.
+        Agreement below this share of the runs counts as none. By default it is the share that
+        runs with shuffled labels would have.
     """
     if threshold is not None and not 0 < threshold < 1:
         raise InputError(f"threshold must be a share between 0 and 1, not {threshold!r}")
@@ -70,7 +70,8 @@ def consensus_communities(
             break
         agreement = allegiance(runs)
         by_chance = agreement[np.triu_indices(len(block), 1)].mean()
-        runs = _runs(agreement - (threshold or by_chance), _RUNS_A_ROUND, state)
+        agreement[agreement < (threshold or by_chance)] = 0.0
+        runs = _runs(signed_block(agreement, 1.0), _RUNS_A_ROUND, state)
     # Exact ties can outlast every round; the commonest partition then stands.
     distinct, counts = np.unique(runs, axis=0, return_counts=True)
     labels = distinct[counts.argmax()]

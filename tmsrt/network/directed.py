@@ -8,11 +8,14 @@ from scipy import linalg
 from tmsrt._common.arrays import Bools, Floats
 from tmsrt._common.errors import InputError
 
-_LEAST_NOISE = 1e-10  # keeps the innovations' covariance invertible on noiseless data
-
 
 def kalman_mvar(
-    trials: Floats, *, order: int = 5, update: float = 1e-3, skip: Bools | None = None
+    trials: Floats,
+    *,
+    order: int = 5,
+    update: float = 1e-3,
+    memory: float = np.inf,
+    skip: Bools | None = None,
 ) -> Iterator[Floats]:
     """Yield the coefficients at each sample: lags × targets × sources.
 
@@ -27,7 +30,11 @@ def kalman_mvar(
     order : int
         How many past samples predict the next.
     update : float
-        The variance of the walk's steps, and the rate at which the noise variance is tracked.
+        The variance of the walk's steps as a multiple of the noise variance. Only this ratio
+        sways the estimate, so the noise variance itself is never needed.
+    memory : float
+        In samples. If finite, the walk falls back towards 0 with this time constant, so that the
+        filter forgets its start even where the data say little.
     skip : array of bool, optional
         Samples that are not real data. The filter stands still while it would use one.
     """
@@ -43,22 +50,23 @@ def kalman_mvar(
     unusable = np.zeros(n_samples, bool) if skip is None else skip
     by_time = np.ascontiguousarray(data.transpose(2, 0, 1))
     size = n_channels * order
-    state, covariance, noise = np.zeros((size, n_channels)), np.eye(size), 1.0
-    kept = (1 - update) ** n_trials
+    state, covariance = np.zeros((size, n_channels)), np.eye(size)
+    kept = float(np.exp(-1 / memory))
     for now in range(n_samples):
         if now >= order and not unusable[now - order : now + 1].any():
             past = np.hstack(list(by_time[now - order : now][::-1]))
+            state = kept * state
             error = by_time[now] - past @ state
-            noise = max(kept * noise + (1 - kept) * float(np.mean(error**2)), _LEAST_NOISE)
             if n_trials > size:  # Fewer rows that carry the same information.
                 rotation, past = np.linalg.qr(past)
                 error = rotation.T @ error
             spread = past @ covariance
-            root = np.linalg.cholesky(spread @ past.T + noise * np.eye(len(past)))
+            root = np.linalg.cholesky(spread @ past.T + np.eye(len(past)))
             gain = linalg.solve_triangular(root, spread, lower=True, check_finite=False)
             whitened = linalg.solve_triangular(root, error, lower=True, check_finite=False)
             state = state + gain.T @ whitened
             covariance -= gain.T @ gain
+            covariance *= kept**2
             covariance.flat[:: size + 1] += update
         yield state.reshape(order, n_channels, n_channels).transpose(0, 2, 1)
 

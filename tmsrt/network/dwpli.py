@@ -12,9 +12,9 @@ from tmsrt.network.spectra import (
     Band,
     BandSpectra,
     accumulate,
-    dwpli_of_spectra,
     dwpli_of_sums,
     new_sums,
+    slide,
     to_samples,
 )
 
@@ -55,11 +55,12 @@ class SlidingDwpli:
         self._capacity = check_count("n_segments", n_segments, 2)
         self._transform = BandSpectra(sfreq, segment, band)
         self._hop = to_samples("step", step, sfreq, least=1)
-        self._spectra = np.zeros((self._transform.n_bins, n_segments, 2, n_channels))
+        self._spectra = np.zeros((n_segments, self._transform.n_bins, 2, n_channels))
+        self._sums = new_sums(self._transform.n_bins, n_channels)
+        self._wear = np.zeros(self._sums[:, 0].shape)
         self._segment = np.zeros((n_channels, self._transform.length))
         self._missing = self._transform.length
         self._seen = 0
-        self._matrices: Floats | None = None
 
     def process(self, chunk: ArrayLike) -> int:
         """Take channels × samples of any length; return how many segments they completed."""
@@ -72,9 +73,10 @@ class SlidingDwpli:
                 self._segment[:, -gap : count - gap] = data[:, :count]
             data, self._missing = data[:, count:], self._missing - count
             if not self._missing:
-                self._spectra[:, self._seen % self._capacity] = self._transform(self._segment)
+                slot, spectrum = self._seen % self._capacity, self._transform(self._segment)
+                slide(self._sums, self._wear, self._spectra, slot, spectrum)
                 self._segment[:, : -self._hop] = self._segment[:, self._hop :]
-                self._seen, self._missing, self._matrices = self._seen + 1, self._hop, None
+                self._seen, self._missing = self._seen + 1, self._hop
         return self._seen - before
 
     @property
@@ -95,14 +97,12 @@ class SlidingDwpli:
     @property
     def matrices(self) -> Floats:
         """Bands × channels × channels, symmetric, diagonal 0; all zeros before two segments."""
-        if self._matrices is None:
-            self._matrices = dwpli_of_spectra(self._spectra, self.count, self._transform.shares)
-        return self._matrices.copy()
+        return dwpli_of_sums(self._sums, self._transform.shares, self._n_channels)
 
     @property
     def matrix(self) -> Floats:
         """Channels × channels, of the first band."""
-        first: Floats = self.matrices[0]
+        first: Floats = dwpli_of_sums(self._sums, self._transform.shares[:1], self._n_channels)[0]
         return first
 
     @property

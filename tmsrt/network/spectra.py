@@ -6,12 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from tmsrt._common.arrays import Floats, kernel
+from tmsrt._common.arrays import Floats, kernel, vector_kernel
 from tmsrt._common.errors import InputError
 
 Band = tuple[float, float]
 
-CHANCE_PERCENTILE = 95
+_CHANCE_PERCENTILE = 95
+_MOST_WEAR = 1e-6  # keeps rounding in dwPLI near 1e-9 at worst
 _NOISE_CHANNELS = 128  # 8,128 pairs put the chance level's own tail within about 0.3 %
 
 
@@ -90,7 +91,7 @@ def _chance(sfreq: float, length: int, bands: tuple[Band, ...], count: int, hop:
         accumulate(sums, spectra(noise))
         if seen > 1:
             edges = dwpli_of_sums(sums, spectra.shares, _NOISE_CHANNELS)[:, rows, columns]
-            levels[seen] = np.percentile(edges, CHANCE_PERCENTILE, axis=1)
+            levels[seen] = np.percentile(edges, _CHANCE_PERCENTILE, axis=1)
     levels.flags.writeable = False
     return levels
 
@@ -100,32 +101,21 @@ def new_sums(n_bins: int, n_channels: int) -> Floats:
     return np.zeros((n_bins, 3, n_channels * (n_channels - 1) // 2))
 
 
-@kernel
+@vector_kernel
 def _tapered(segment: Floats, taper: Floats) -> Floats:
-    out = np.zeros(segment.shape)
+    out = np.empty(segment.shape)
     for channel in range(len(segment)):
-        row = segment[channel]
-        # Taking off the first sample first makes a flat channel exactly zero.
-        total = 0.0
-        for value in row:
-            total += value - row[0]
-        if math.isfinite(total):
-            mean = total / len(row)
+        row, total, varies = segment[channel], 0.0, 0
+        for at in range(len(row)):
+            total += row[at]
+            varies += row[at] != row[0]
+        mean = total / len(row)
+        if varies and math.isfinite(total):
             for at in range(len(row)):
-                out[channel, at] = (row[at] - row[0] - mean) * taper[at]
+                out[channel, at] = (row[at] - mean) * taper[at]
+        else:
+            out[channel] = 0.0
     return out
-
-
-@kernel
-def _add_row(plain: Floats, size: Floats, square: Floats, parts: Floats, row: int) -> None:
-    """Add one observation of the pairs that channel `row` makes with the channels before it."""
-    real, imaginary = parts[0], parts[1]
-    own_real, own_imaginary = real[row], imaginary[row]
-    for column in range(row):
-        cross = own_imaginary * real[column] - own_real * imaginary[column]
-        plain[column] += cross
-        size[column] += abs(cross)
-        square[column] += cross * cross
 
 
 @kernel
@@ -135,13 +125,19 @@ def accumulate(sums: Floats, spectrum: Floats) -> None:
         for row in range(1, spectrum.shape[2]):
             at = row * (row - 1) // 2
             plain, size, square = sums[bin_, 0, at:], sums[bin_, 1, at:], sums[bin_, 2, at:]
-            _add_row(plain, size, square, spectrum[bin_], row)
+            real, imaginary = spectrum[bin_, 0], spectrum[bin_, 1]
+            own_real, own_imaginary = real[row], imaginary[row]
+            for column in range(row):
+                cross = own_imaginary * real[column] - own_real * imaginary[column]
+                plain[column] += cross
+                size[column] += abs(cross)
+                square[column] += cross * cross
 
 
 @kernel
 def _debiased(plain: float, size: float, square: float) -> float:
     below = size * size - square
-    return (plain * plain - square) / below if below > 0 else 0.0
+    return (plain * plain - square) / (below if below > 0 else np.inf)
 
 
 @kernel
@@ -165,29 +161,37 @@ def dwpli_of_sums(sums: Floats, shares: Floats, n_channels: int) -> Floats:
 
 
 @kernel
-def dwpli_of_spectra(spectra: Floats, count: int, shares: Floats) -> Floats:
-    """Return bands × channels × channels from the first `count` of bins × segments × 2 × channels.
+def slide(sums: Floats, wear: Floats, spectra: Floats, slot: int, spectrum: Floats) -> None:
+    """Put `spectrum` in the place of `spectra[slot]`, and bring the sums up to date.
 
-    Nothing is ever subtracted from a running sum, so no artifact leaves rounding residue behind.
+    Subtracting a huge artifact leaves rounding residue. `wear`, bins × pairs, bounds it, and a
+    pair whose residue could show is summed afresh.
     """
-    n_channels = spectra.shape[3]
-    out = np.zeros((len(shares), n_channels, n_channels))
-    plain, size, square = np.zeros(n_channels), np.zeros(n_channels), np.zeros(n_channels)
-    for bin_ in range(len(spectra)):
+    n_channels = spectrum.shape[2]
+    for bin_ in range(len(sums)):
+        new, old = spectrum[bin_], spectra[slot, bin_].copy()
+        for channel in range(n_channels):
+            for part in range(2):
+                spectra[slot, bin_, part, channel] = new[part, channel]
         for row in range(1, n_channels):
-            for segment in range(count):
-                _add_row(plain, size, square, spectra[bin_, segment], row)
+            at = row * (row - 1) // 2
+            plain, size, square = sums[bin_, 0, at:], sums[bin_, 1, at:], sums[bin_, 2, at:]
+            worn = wear[bin_, at:]
+            new_re, new_im, old_re, old_im = new[0, row], new[1, row], old[0, row], old[1, row]
             for column in range(row):
-                plain[column] = _debiased(plain[column], size[column], square[column])
-            for band in range(len(shares)):
-                share = shares[band, bin_]
-                if share > 0:
-                    for column in range(row):
-                        out[band, row, column] += share * plain[column]
+                comes = new_im * new[0, column] - new_re * new[1, column]
+                goes = old_im * old[0, column] - old_re * old[1, column]
+                plain[column] += comes - goes
+                size[column] += abs(comes) - abs(goes)
+                square[column] += comes * comes - goes * goes
             for column in range(row):
-                plain[column] = size[column] = square[column] = 0.0
-    for band in range(len(shares)):
-        for row in range(n_channels):
-            for column in range(row):
-                out[band, column, row] = out[band, row, column]
-    return out
+                worn[column] += abs(square[column])
+                if size[column] * size[column] - square[column] < _MOST_WEAR * worn[column]:
+                    plain[column] = size[column] = square[column] = 0.0
+                    for segment in range(len(spectra)):
+                        parts = spectra[segment, bin_]
+                        cross = parts[1, row] * parts[0, column] - parts[0, row] * parts[1, column]
+                        plain[column] += cross
+                        size[column] += abs(cross)
+                        square[column] += cross * cross
+                    worn[column] = square[column]

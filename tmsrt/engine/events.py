@@ -1,11 +1,12 @@
 """All that sways the loop besides samples. Each is journalled, so a replay can repeat it."""
 
+import math
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal
 
 from tmsrt.session.journal import Record
 from tmsrt_drivers.navigation.interface import NavigatorState, RobotState
-from tmsrt_drivers.stimulator import Discharge, Stimulus, StimulatorState
+from tmsrt_drivers.stimulator import Discharge, StimulatorState, Stimulus
 
 Action = Literal[
     "arm", "disarm", "pause", "resume", "skip", "stop", "finish", "answer", "note", "exclude",
@@ -102,6 +103,11 @@ _CLASSES: dict[str, type[Event]] = {
     "robot": RobotState,
 }
 _KINDS = {cls: kind for kind, cls in _CLASSES.items()}
+
+
+def microseconds(time: float) -> int:
+    """Times are journalled in whole µs. Rounding up keeps every interval at least as long."""
+    return math.ceil(time * 1e6 - 1e-3)
 
 
 def fields_of(value: Any) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Everything that a run starts from, checked before any device is touched."""
 
 import secrets
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,17 +10,18 @@ from tmsrt._common.errors import InputError, SafetyError
 from tmsrt._version import __version__
 from tmsrt.engine.delays import measured_delay
 from tmsrt.engine.profile import Profile, read_profile
-from tmsrt.protocol import Map, Protocol, read_protocol
+from tmsrt.protocol import Decider, Map, Protocol, read_protocol
 from tmsrt.protocol.timeline import Verdict, judge_protocol
 from tmsrt.safety.intensity import Thresholds
 from tmsrt.safety.ledger import Ledger, check_participant_code
 from tmsrt.session.session import Session
 from tmsrt.stream.layout import Channel, Layout
+from tmsrt_drivers import make_stimulator
 from tmsrt_drivers.errors import DeviceError
 from tmsrt_drivers.navigation import make_navigator, make_robot
-from tmsrt_drivers.registry import make_stimulator
 from tmsrt_drivers.stimulator import Capabilities, Stimulus
 
+PATIENCE = 30.0
 _LIBRARIES = ("numpy", "scipy", "numba", "pylsl", "pyserial", "mne")
 
 
@@ -37,6 +39,7 @@ class Plan:
     patience: float | None = None
     earlier: tuple[tuple[float, Stimulus], ...] = ()  # the day's stimuli, each with its age
     done: tuple[str, ...] = ()  # map conditions finished in earlier sessions
+    deciders: Mapping[tuple[int, str], Decider] = field(default_factory=dict)  # by block and label
 
     @property
     def ledger(self) -> Ledger | None:

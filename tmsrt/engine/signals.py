@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tmsrt.engine.rhythm import RhythmTracker
 
 _RAW_SECONDS, _FAST_SECONDS, _CLEAN_SECONDS = 11, 8, 30
+_MARKER_WAIT = 0.1  # s by which a pulse's marker may trail its samples and still be in time
 PHASE_COLUMNS = ("sample", "signal", "phase", "amplitude")
 
 
@@ -75,13 +76,15 @@ class Signals:
     def exclude(self, channel: int, excluded: bool) -> None:
         self.cleaner.exclude(channel, excluded)
         (self.excluded.add if excluded else self.excluded.discard)(channel)
+        for tracker in self.trackers:
+            tracker.follow_exclusions()
 
     def _store(self, rows: Floats) -> None:
         if len(rows):
             self.clean.write(rows if self._sound is None else self._sound.process(rows))
 
     def _make_sound(self) -> "LiveSound":
-        from tmsrt.anatomy.electrodes import positions_for, sphere_lead_field
+        from tmsrt.anatomy import positions_for, sphere_lead_field
         from tmsrt.clean.sound import LiveSound
 
         return LiveSound(self.rate, sphere_lead_field(positions_for(self.names)))
@@ -100,6 +103,7 @@ def _cleaner(layout: Layout, profile: Profile) -> OnlineCleaner:
         rate=cleaning.rate,
         reference=reference if isinstance(reference, str) else tuple(reference),
         detect=cleaning.detect,
+        marker_wait=0.0 if profile.eeg.pulse_marker is None else _MARKER_WAIT,
     )
     return OnlineCleaner(
         layout.sfreq,

@@ -43,8 +43,13 @@ class BlockError(Exception):
 class Surround(Protocol):
     """The loop's other effects on the world. None of them blocks."""
 
-    def start_job(self, number: int, work: Callable[[], JobDone]) -> JobDone | None:
-        """Return the outcome now, or else deliver it later as an event."""
+    def start_job(
+        self, number: int, work: Callable[[], JobDone], *, repeatable: bool
+    ) -> JobDone | None:
+        """Return the outcome now, or else deliver it later as an event.
+
+        A verification does `repeatable` work again, and takes the journal's word for the rest.
+        """
 
     def place_coil(self, name: str, pose: Pose, frame: str) -> None:
         """Select the target in the navigator, and send the robot there if there is one."""
@@ -99,6 +104,7 @@ class Stage:
         self.block = 0
         self.progress = (0.0, 0.0)
         self.activity = ""
+        self.watching = False  # whether the very next sample may bring a cue
         self.blocked_by: Refusal | None = None
         self.question: Question | None = None
         self.answers: dict[int, float | None] = {}
@@ -233,11 +239,13 @@ class Stage:
             if goal is not None:
                 self.surround.place_coil(*goal)
 
-    def compute(self, work: Callable[[int], JobDone], *, limit: float) -> Waiting[JobDone]:
+    def compute(
+        self, work: Callable[[int], JobDone], *, limit: float, repeatable: bool = False
+    ) -> Waiting[JobDone]:
         """Run `work` beside the loop. If it takes over `limit` seconds, that is its error."""
         self._numbers["job"] += 1
         number, deadline = self._numbers["job"], self.time + limit
-        done = self.surround.start_job(number, lambda: work(number))
+        done = self.surround.start_job(number, lambda: work(number), repeatable=repeatable)
         if done is not None:
             return done
         yield from self.wait_for(lambda: number in self.jobs or self.time > deadline)

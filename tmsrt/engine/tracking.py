@@ -18,6 +18,7 @@ class Tracking:
 
     def __init__(self, protocol: Protocol, channels: Sequence[str], rate: float, seed: int) -> None:
         wanted = protocol.network
+        self.rate = rate
         self.nodes = list(channels)
         self.positions: Floats | None = None
         self._projection: Floats | None = None
@@ -92,11 +93,11 @@ class _Probe:
 
     def value(self, frame: NetworkFrame) -> float:
         if self._measure == "modularity":
-            return float(frame.modularity)
+            return float(frame.modularity[self._band])
         if self._measure == "flexibility":
-            return float(frame.flexibility[self._nodes].mean())
-        matrix = frame.allegiance if self._measure == "allegiance" else frame.matrices[self._band]
-        return float(matrix[self._pairs].mean())
+            return float(frame.flexibility[self._band, self._nodes].mean())
+        matrices = frame.allegiance if self._measure == "allegiance" else frame.matrices
+        return float(matrices[self._band][self._pairs].mean())
 
     def chance(self, frame: NetworkFrame) -> float:
         """The null level is known for one edge's dwPLI alone; -1 is below every measure."""

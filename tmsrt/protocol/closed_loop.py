@@ -108,8 +108,6 @@ class Network(ClosedLoopBlock):
             raise ValueError("modularity belongs to the whole network; leave out nodes")
         if self.to and (not self.nodes or self.measure == "flexibility"):
             raise ValueError("to goes with nodes, and with the measures dwpli and allegiance")
-        if self.band is not None and self.measure != "dwpli":
-            raise ValueError("band goes with dwpli; communities follow the first band of [network]")
         return self
 
     def summary(self) -> str:

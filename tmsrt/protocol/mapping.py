@@ -12,8 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from tmsrt._common.quantities import Millimetres, Radians, Volts
 from tmsrt._common.settings import AnyCase, Count, Name, Seed, Settings, Switch
-from tmsrt.navigation import Target, read_targets
-from tmsrt.navigation import scalp_target
+from tmsrt.navigation import Target, read_targets, scalp_target
 from tmsrt.protocol.base import Block, Interval, Names, describe_interval, shuffled
 from tmsrt.safety.intensity import IntensityField
 
@@ -93,7 +92,7 @@ class Map(Block):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         names = [target.name for target in self.targets]
-        labels = [condition.label for condition in self._all_conditions()]
+        labels = [condition.label for condition in self.all_conditions()]
         for name in self.sham:
             if name not in names:
                 raise ValueError(f'sham names "{name}", which is not one of the targets')
@@ -117,14 +116,14 @@ class Map(Block):
 
     def conditions(self, seed: int, done: Collection[str] = ()) -> list[MapCondition]:
         """Return this session's conditions in order, leaving out those `done` on earlier days."""
-        conditions = self._all_conditions()
+        conditions = self.all_conditions()
         if self.order == "random":
             conditions = shuffled(
                 conditions, random.Random(seed if self.seed is None else self.seed)
             )
         return [one for one in conditions if one.label not in done][: self.per_session]
 
-    def _all_conditions(self) -> list[MapCondition]:
+    def all_conditions(self) -> list[MapCondition]:
         conditions = []
         for target in self.targets:
             adjustment = 0.0
@@ -144,6 +143,6 @@ class Map(Block):
     def summary(self) -> str:
         clean = " clean" if self.reject else ""
         return (
-            f"{len(self._all_conditions())} conditions of {self.pulses}{clean} at "
+            f"{len(self.all_conditions())} conditions of {self.pulses}{clean} at "
             f"{self.intensity}, every {describe_interval(self.interval)}"
         )

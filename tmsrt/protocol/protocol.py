@@ -79,7 +79,7 @@ else:
 
 
 class Tracking(Settings):
-    """How connectivity and communities are tracked. Communities follow the first band."""
+    """How connectivity and communities are tracked, in each of `bands`."""
 
     nodes: Annotated[Literal["channels", "regions"], AnyCase] = "channels"
     bands: Annotated[dict[Name, Band], Field(min_length=1, max_length=8)] = Field(

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from tmsrt.safety.dose import DoseHistory, Refusal
 from tmsrt.safety.surroundings import Surroundings
 from tmsrt.safety.tables import ROUNDING
-from tmsrt_drivers.stimulator import Capabilities, Stimulus, StimulatorState
+from tmsrt_drivers.stimulator import Capabilities, StimulatorState, Stimulus
 
 _JUDGEMENT_LIFE = 0.02  # s; a host that stalls longer between judging and firing must not fire
 _IDLE_REARM = 50.0  # s; a Magstim disarms itself after 60 s without a pulse

@@ -1,6 +1,7 @@
 """Each participant's stimuli on disk, so that the dose rules hold across restarts."""
 
 import json
+import os
 import re
 import time
 from dataclasses import asdict
@@ -32,16 +33,7 @@ class Ledger:
 
     def recent(self) -> list[tuple[float, Stimulus]]:
         """Return the last 24 hours' stimuli in order, each with how many seconds ago it was."""
-        try:
-            lines = self.path.read_bytes().split(b"\n")
-        except FileNotFoundError:
-            return []
-        except OSError as error:
-            raise SafetyError(f'cannot read the dose ledger "{self.path}": {error}') from error
-        entries = [self._entry(number, line) for number, line in enumerate(lines, 1) if line]
-        # If the wall clock was set back, the latest entry counts as just now.
-        now = max([time.time(), *(when for when, _ in entries)])
-        entries.sort(key=lambda entry: entry[0])
+        now, entries = self.now(), sorted(self._entries(), key=lambda entry: entry[0])
         return [(now - when, stimulus) for when, stimulus in entries if now - when < DAY]
 
     def prepare(self) -> None:
@@ -52,11 +44,29 @@ class Ledger:
         except OSError as error:
             raise SafetyError(f'cannot write the dose ledger "{self.path}": {error}') from error
 
+    def now(self) -> float:
+        """The wall clock's time, but never before the last entry, so that entries stay in order."""
+        return max([time.time(), *(when for when, _ in self._entries())])
+
     def append(self, wall_time: float, stimulus: Stimulus) -> None:
         # The line end comes first, so that a line cut short cannot swallow the next.
         line = "\n" + json.dumps({"time": wall_time, **asdict(stimulus)})
         with self.path.open("ab") as file:
             file.write(line.encode())
+
+    def sync(self) -> None:
+        """Make the entries survive a power cut. This can take long."""
+        with self.path.open("ab") as file:
+            os.fsync(file.fileno())
+
+    def _entries(self) -> list[tuple[float, Stimulus]]:
+        try:
+            lines = self.path.read_bytes().split(b"\n")
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise SafetyError(f'cannot read the dose ledger "{self.path}": {error}') from error
+        return [self._entry(number, line) for number, line in enumerate(lines, 1) if line]
 
     def _entry(self, number: int, line: bytes) -> tuple[float, Stimulus]:
         try:

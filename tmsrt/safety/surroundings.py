@@ -35,7 +35,7 @@ class Surroundings:
         self.device = StimulatorState()
         self.navigator = NavigatorState() if has_navigator else None
         self.robot = RobotState() if has_robot else None
-        self.recording_problem: Refusal | None = None
+        self.problems: dict[str, Refusal] = {}  # of the host, such as a full disk
         self.target: str | None = None
         self.error: PoseError | None = None
         self.goal: tuple[str, Pose, str] | None = None
@@ -54,12 +54,9 @@ class Surroundings:
         self._misplaced = self._judge_placement()
 
     def objection(self, now: float) -> Refusal | None:
-        return (
-            self.recording_problem
-            or self.data_objection(now)
-            or self.device_objection(now)
-            or self.coil_objection(now)
-        )
+        if self.problems:
+            return next(iter(self.problems.values()))
+        return self.data_objection(now) or self.device_objection(now) or self.coil_objection(now)
 
     def data_objection(self, now: float) -> Refusal | None:
         age = self._clock.age(now)
@@ -107,6 +104,10 @@ class Surroundings:
             return Refusal("navigator-fault", navigator.fault or "the navigator is not connected")
         if navigator.pose is None:
             return Refusal("tracking-lost", "the navigator cannot see the coil or the head")
+        if goal is None and self.target is not None:
+            return Refusal(
+                "off-target", f"the navigator does not confirm the coil on {self.target}"
+            )
         if goal is None:
             return Refusal("no-target", "no target is selected in the navigator")
         if not same_frame(frame, navigator.frame):

@@ -1,11 +1,17 @@
 """Writing files so that a crash or a full disk costs as little as it can."""
 
+import io
 import os
 from collections import deque
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
-from tmsrt._common.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from tmsrt._common.errors import InputError, RunError
 
 
 class Appender:
@@ -78,3 +84,35 @@ def default_folder(label: str) -> Path:
             break
         folder = base.with_name(f"{base.name}_{number}")
     return folder
+
+
+class GrowingArray:
+    """A float32 `.npy` file that gains an item at a time. It is complete once closed."""
+
+    def __init__(self, path: Path, item_shape: tuple[int, ...]) -> None:
+        self._file = Appender(path)
+        self._item_shape = item_shape
+        self._count = 0
+        self._file.add(self._header())
+
+    def add(self, item: NDArray[Any]) -> None:
+        self._file.add(item.astype("<f4").tobytes())
+        self._count += 1
+        with suppress(OSError):  # It is kept and tried again, and `close` tells.
+            self._file.flush()
+
+    def close(self) -> None:
+        try:
+            self._file.flush()
+            with self._file.path.open("r+b") as file:
+                file.write(self._header())  # NumPy leaves room for the first axis to grow.
+        except OSError as error:
+            raise RunError(f'cannot write "{self._file.path}": {error.strerror}') from error
+        finally:
+            self._file.close()
+
+    def _header(self) -> bytes:
+        header = io.BytesIO()
+        fields = {"descr": "<f4", "fortran_order": False, "shape": (self._count, *self._item_shape)}
+        np.lib.format.write_array_header_1_0(header, fields)
+        return header.getvalue()

@@ -48,6 +48,15 @@ class Session:
         """How it ended: "completed", "stopped", "failed", "refused", or else "interrupted"."""
         return str(self.info.get("outcome", "interrupted"))
 
+    @property
+    def duration(self) -> float:
+        """Seconds of signal."""
+        return (
+            float(self.info["duration_recorded"])
+            if "duration_recorded" in self.info
+            else self._measured()
+        )
+
     @cached_property
     def pulses(self) -> list[Pulse]:
         """The rows of `pulses.tsv`, and as `unconfirmed` any that a crash kept out of it."""
@@ -86,6 +95,10 @@ class Session:
         from tmsrt.session.formats import read_recording
 
         return read_recording(self.path)
+
+    def _measured(self) -> float:
+        raw = self.read_raw()
+        return float(raw.n_times / raw.info["sfreq"])
 
     @cached_property
     def _events(self) -> list[Record]:

@@ -127,7 +127,8 @@ class SessionWriter:
             if self.problem is not None:
                 raise RunError(f"{self.problem}; {self._rescue()}")
             self.sync()
-            self._info |= outcome
+            seconds = self.signal.samples.path.stat().st_size / self._row_bytes
+            self._info |= {"duration_recorded": seconds, **outcome}
             self._write_info()
         except OSError as error:
             raise RunError(f'cannot finish "{self.folder}": {error.strerror}') from error

@@ -37,6 +37,9 @@ class Director:
             self.block, self._skip = block, False
             stage.block, stage.progress = number, (0, 0)
             stage.log("block", number=number, kind=block.kind, label=block.label)
+            if block.kind in ("threshold", "recruitment") and not isinstance(guard, Guard):
+                stage.log("warning", words=f"block {number} needs responses; a replay passes it")
+                continue
             running = _RUNNERS.get(block.kind, run_trials)(stage, block)
             try:
                 for _ in running:

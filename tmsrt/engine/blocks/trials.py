@@ -27,7 +27,7 @@ def run_trials(stage: Stage, block: TrialBlock | Interleave) -> Waiting[None]:
             stage.progress = (done, len(order))
     finally:
         stage.signals.trackers.clear()
-        stage.phase_target = None
+        stage.phase_target, stage.watching = None, False
 
 
 class _Condition:
@@ -89,7 +89,9 @@ class _Condition:
             yield from stage.ready(self.stimulus, fully=refused)
             # Only time spent watching counts against the time-out; a pause does not.
             start, stage.activity = stage.cursor, self._trigger.activity
+            stage.watching = self._trigger.is_urgent
             cue = yield from self._trigger.watch(start + patience)
+            stage.watching = False
             patience -= max(1, stage.cursor - start)
             if cue is None or stage.time < history.last_pulse + block.min_interval:
                 continue

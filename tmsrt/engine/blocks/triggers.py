@@ -3,6 +3,7 @@
 import math
 import time
 import traceback
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Cue(NamedTuple):
 
 class Trigger:
     activity = ""
+    is_urgent = True
 
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
@@ -93,7 +95,7 @@ def _fit(stage: Stage, rhythm: Rhythm) -> Waiting[Calibration]:
 
     if key not in stage.calibrations:
         stage.activity = "calibrating the phase estimator"
-        done = yield from stage.compute(work, limit=_CALIBRATION_LIMIT)
+        done = yield from stage.compute(work, limit=_CALIBRATION_LIMIT, repeatable=True)
         if done.error is not None:
             raise BlockError(f"block {stage.block}: calibration failed: {done.error}")
         stage.calibrations[key] = done.product
@@ -149,6 +151,7 @@ class _PhaseTrigger(Trigger):
 
 class _NetworkTrigger(Trigger):
     activity = "waiting for the network state"
+    is_urgent = False
 
     def __init__(self, stage: Stage, test: NetworkTest) -> None:
         super().__init__(stage)
@@ -204,10 +207,8 @@ class _DeciderTrigger(Trigger):
                 continue
             eeg = signals.fast.read(row - length, row).T
             observation = Observation(eeg, signals.rate, tuple(signals.names), seen / signals.sfreq)
-            done = yield from stage.compute(
-                lambda number, seen=observation: _consult(block, seen, number),  # type: ignore[misc]
-                limit=block.budget + _ANSWER_GRACE,
-            )
+            work = partial(self._consult, observation)
+            done = yield from stage.compute(work, limit=block.budget + _ANSWER_GRACE)
             if done.error is not None:
                 raise BlockError(f"block {stage.block}: the decider failed: {done.error}")
             if done.answer is not None:
@@ -215,17 +216,19 @@ class _DeciderTrigger(Trigger):
                 return Cue(due, self._timing.tolerance, {})
         return None
 
-
-def _consult(block: Custom, observation: Observation, number: int) -> JobDone:
-    start = time.perf_counter()
-    try:
-        answer = block.decider.instance.decide(observation)
-    except BaseException as error:  # Even sys.exit in a decider must only stop stimulation.
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return JobDone(number, f"{error!r} at line {place.lineno} of {place.filename}")
-    took = time.perf_counter() - start
-    if took > block.budget:
-        return JobDone(number, f"it took {took * 1e3:.0f} ms; its budget is {block.budget * 1e3:g}")
-    if answer is not None and not isinstance(answer, Fire):
-        return JobDone(number, f"it must return Fire() or None, not {answer!r:.60}")
-    return JobDone(number, answer=None if answer is None else float(answer.delay))
+    def _consult(self, observation: Observation, number: int) -> JobDone:
+        block, stage = self._block, self._stage
+        decider, start = stage.plan.deciders[stage.block, block.label], time.perf_counter()
+        try:
+            answer = decider.decide(observation)
+        except BaseException as error:  # Even sys.exit in a decider must only stop stimulation.
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            return JobDone(number, f"{error!r} at line {place.lineno} of {place.filename}")
+        took = time.perf_counter() - start
+        if took > block.budget:
+            return JobDone(
+                number, f"it took {took * 1e3:.0f} ms; its budget is {block.budget * 1e3:g} ms"
+            )
+        if answer is not None and not isinstance(answer, Fire):
+            return JobDone(number, f"it must return Fire() or None, not {answer!r:.60}")
+        return JobDone(number, answer=None if answer is None else float(answer.delay))

@@ -1,0 +1,47 @@
+"""`tmsrt check`."""
+
+from tmsrt._common.errors import SafetyError
+from tmsrt.cli import options
+
+
+def check(
+    protocol: options.ProtocolArgument,
+    profile: options.ProfileOption,
+    rmt: options.Rmt = None,
+    amt: options.Amt = None,
+    participant: options.Participant = None,
+    resume: options.Resume = None,
+) -> None:
+    """Show a protocol's timeline, dose and safety verdict, touching no device."""
+    from rich.console import Console
+    from rich.table import Table
+
+    from tmsrt.engine.plan import make_plan
+    from tmsrt.engine.wording import minutes
+
+    plan = make_plan(protocol, profile, rmt=rmt, amt=amt, participant=participant, resume=resume)
+    verdict = plan.verdict()
+    console = Console(markup=False, highlight=False, emoji=False)
+    table = Table("#", "Start", "Length", "Block", "Pulses", "%MSO", "What", box=None)
+    for span in verdict.timeline:
+        length = minutes(span.duration) + ("+" if span.open_ended else "")
+        counts = (str(span.pulses or ""), str(span.max_intensity or ""))
+        table.add_row(
+            str(span.number), minutes(span.start), length, span.label, *counts, span.summary
+        )
+    known = {"RMT": plan.thresholds.rmt, "AMT": plan.thresholds.amt}
+    levels = "".join(f", {name} {value:g} %MSO" for name, value in known.items() if value)
+    print(f"{plan.protocol.name}, on {plan.profile.name}{levels}", flush=True)
+    console.print(table)
+    for note in verdict.notes:
+        print(f"Note: {note}.")
+    if not verdict.accepted:
+        print("The timeline stops where the rule is broken.", flush=True)
+        raise SafetyError(f"refused by the rule {verdict.rule}: {verdict.reason}")
+    waits = any(span.open_ended for span in verdict.timeline)
+    print(f"Time: {minutes(verdict.duration)}" + (", and waiting where marked +" if waits else ""))
+    print(
+        f"Dose: at most {verdict.pulses} pulses, after {verdict.pulses_today} in the last 24 hours; "
+        f"the limit is {plan.profile.limits.max_pulses_per_day}"
+    )
+    print("Accepted. Research use only; check the tables against the printed guidelines.")

@@ -1,0 +1,55 @@
+"""What a command says of the session that it has written."""
+
+import csv
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from tmsrt._common.tsv import MISSING
+from tmsrt.engine.wording import count_pulses, minutes
+from tmsrt.phase import circular_mean, circular_sd
+from tmsrt.session import Session
+
+_MOST_MARKERS = 20
+
+
+def print_session(session: Session) -> None:
+    info = session.info
+    print(f"{session.outcome.capitalize()} after {minutes(session.duration)}: {info['reason']}.")
+    if "source" in info:
+        _print_source(session)
+    counts = count_pulses(Counter(pulse.status for pulse in session.pulses))
+    print(f"Pulses{' (simulated)' if info['simulated'] else ''}: {counts}")
+    _print_phases(session)
+    print(f"Report: {session.path / 'report.html'}")
+
+
+def _print_source(session: Session) -> None:
+    info = session.info
+    markers = Counter(info["source_markers"]).most_common()
+    listed = ", ".join(f"{name!r} x {count}" for name, count in markers[:_MOST_MARKERS])
+    print(f"Markers in the file: {listed or 'none'}{', ...' if markers[_MOST_MARKERS:] else ''}")
+    found = sum(pulse.status == "recorded" for pulse in session.pulses)
+    hint = "; --pulse-marker takes a marker instead" if "artifact" in info["pulses_from"] else ""
+    print(f"Taken as pulses: {found}, by {info['pulses_from']}{hint if markers else ''}")
+    for record in session.events("warning", "timeout"):
+        print(f"Note: {record['words']}")
+
+
+def _print_phases(session: Session) -> None:
+    path, errors = session.path / "phases.tsv", defaultdict(list)
+    if not path.exists():
+        return
+    with path.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
+            if MISSING not in (row["target_deg"], row["achieved_deg"]):
+                errors[row["condition"]].append(
+                    float(row["achieved_deg"]) - float(row["target_deg"])
+                )
+    for condition, degrees in errors.items():
+        mean, spread = (
+            np.degrees(one(np.radians(degrees))) for one in (circular_mean, circular_sd)
+        )
+        print(
+            f"Phase error, {condition}: mean {mean:+.0f} deg, SD {spread:.0f} deg, n = {len(degrees)}"
+        )

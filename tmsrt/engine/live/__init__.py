@@ -1,0 +1,1 @@
+"""A run in real time: its processes, and what passes between them."""

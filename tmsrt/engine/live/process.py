@@ -1,0 +1,78 @@
+"""Starting a run's processes, and what they all do first."""
+
+import multiprocessing
+import pkgutil
+import signal
+import sys
+import threading
+import types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from typing import Any, cast
+
+import cloudpickle
+
+_CONTEXT = multiprocessing.get_context("spawn")
+
+
+def pipe(*, duplex: bool = True) -> tuple[Connection, Connection]:
+    """Return two ends; without `duplex`, the first only receives and the second only sends."""
+    return cast("tuple[Connection, Connection]", _CONTEXT.Pipe(duplex))
+
+
+def start_process(name: str, target: str, *arguments: Any) -> BaseProcess:
+    """Run "module:function" in a fresh interpreter. The caller's script needs no `__main__` guard."""
+    # Connections go as they are; the rest may hold classes defined in a script or a notebook.
+    packed = [one if hasattr(one, "recv") else cloudpickle.dumps(one) for one in arguments]
+    process = _CONTEXT.Process(target=_enter, args=(target, packed), name=name)
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = types.ModuleType("__main__")
+    try:
+        with _interrupts_deferred():
+            process.start()
+    finally:
+        sys.modules["__main__"] = main
+    return process
+
+
+def on_termination(handler: Callable[[], None]) -> None:
+    """Call `handler` when the terminal closes or the system asks this process to end."""
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: handler())
+
+
+def start_thread(
+    name: str, target: Callable[[], None], on_error: Callable[[str], None]
+) -> threading.Thread:
+    def run() -> None:
+        try:
+            target()
+        except Exception as error:
+            on_error(f"the {name} failed: {error!r}")
+
+    thread = threading.Thread(target=run, name=name, daemon=True)
+    thread.start()
+    return thread
+
+
+def _enter(target: str, packed: list[Any]) -> None:
+    # Ctrl-C reaches every process of a terminal; only the first one acts on it.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    function = pkgutil.resolve_name(target)
+    function(*(cloudpickle.loads(one) if isinstance(one, bytes) else one for one in packed))
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """The child inherits the block, so a Ctrl-C during its imports cannot kill it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

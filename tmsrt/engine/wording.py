@@ -1,0 +1,54 @@
+"""A run in words, the same in the terminal, the window and the report."""
+
+from collections.abc import Mapping
+
+from tmsrt.session.journal import Record
+
+_STATUSES = ("delivered", "unconfirmed", "refused", "proposed", "recorded")
+_EVENTS = {
+    "block": "block {number}: {label}",
+    "skipped": "block {number} was skipped",
+    "note": "note: {text}",
+    "marker": "marker: {text}",
+    "prompt": "prompt: {text}",
+    "refusal": "refused ({rule}): {words}",
+    "foreign": "there was a pulse that tmsrt did not ask for; it counts as dose",
+    "jump": "the amplifier's timestamps jumped by {seconds:.6g} s",
+    "late": "a network result came too late to be used",
+    "baseline": "{condition}: the level for {measure} is {level:.3g}",
+    "calibration": "{condition}: calibrated at {frequency:.1f} Hz, from {least_amplitude_uv:.2g} µV",
+    "condition": "{label}: {clean} clean trials",
+    "end": "{outcome}: {words}",
+    "warning": "{words}",
+    "timeout": "{words}",
+    "hold": "{words}",
+    "crash": "{words}",
+}
+
+
+def event_words(record: Record) -> str | None:
+    """Return a journal record as a line of the log, or None if it does not belong there."""
+    type_ = record["type"]
+    if type_ == "pulse" and record["status"] in ("delivered", "unconfirmed", "recorded"):
+        level = "" if record.get("intensity_mso") is None else f" at {record['intensity_mso']} %MSO"
+        mep = "" if record.get("mep_uv") is None else f", MEP {record['mep_uv']:.0f} µV"
+        why = record.get("reason") or record.get("rejected")
+        return f"pulse {record['status']}{level}{mep}" + (f" ({why})" if why else "")
+    if type_ == "gap":
+        seconds = record["seconds"]
+        return "a gap in the EEG" + ("" if seconds is None else f" of {seconds:.3g} s")
+    if type_ == "threshold":
+        return f"{record['name'].upper()} is {record['value']:g} %MSO"
+    if type_ == "channel":
+        return f"{record['name']} is {'excluded' if record['excluded'] else 'included again'}"
+    return _EVENTS[type_].format_map(record) if type_ in _EVENTS else None
+
+
+def count_pulses(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{counts[one]} {one}" for one in _STATUSES if counts.get(one)) or "none"
+
+
+def minutes(seconds: float) -> str:
+    """Format a time as 1:05, or 1:02:05 from an hour on."""
+    whole, rest = divmod(round(seconds), 60)
+    return f"{whole}:{rest:02}" if whole < 60 else f"{whole // 60}:{whole % 60:02}:{rest:02}"

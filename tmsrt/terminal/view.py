@@ -1,0 +1,162 @@
+"""Watching a run from a terminal, and operating it by keys."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from tmsrt.engine.events import Action, Command
+from tmsrt.engine.live.supervisor import LiveRun
+from tmsrt.engine.status import Status
+from tmsrt.engine.wording import count_pulses, event_words, minutes
+from tmsrt.network.monitor import NetworkFrame
+from tmsrt.terminal.keys import ESCAPE, key_presses
+
+_KEYS: dict[str, Action] = {
+    " ": "stop", ESCAPE: "stop", "a": "arm", "d": "disarm", "p": "pause", "r": "resume",
+    "s": "skip", "q": "finish",
+}  # fmt: skip
+_HELP = "Space STOP   a arm   d disarm   p pause   r resume   s skip   q finish"
+_POLL, _REDRAW, _PLAIN_STATUS = 0.02, 0.25, 5.0
+_FRESH = 1.5  # s after which a status no longer tells the present
+
+
+def watch_in_terminal(run: LiveRun, give_up: Callable[[], bool]) -> None:
+    """Show a live panel and take keys until the run is over."""
+    view, draw_at = _View(run), 0.0
+    with key_presses() as typed, Live(console=Console(), auto_refresh=False) as live:
+        while not run.is_over and not give_up():
+            for key in typed():
+                view.press(key)
+            if time.perf_counter() >= draw_at:
+                draw_at = time.perf_counter() + _REDRAW
+                view.log.extend(view.new_lines())
+                live.update(view.panel(), refresh=True)
+                run.heartbeat()
+            time.sleep(_POLL)
+
+
+def watch_as_log(run: LiveRun, give_up: Callable[[], bool]) -> None:
+    """Print a line for each event, and the state now and then, for a pipe or a file."""
+    view, status_at, said, is_last = _View(run), 0.0, "", False
+    while not is_last:
+        is_last = run.is_over or give_up()
+        lines, status = view.new_lines(), run.feed.status
+        if not status.running and not status.seconds and status.why != said:
+            lines.append(said := status.why)
+        elif status.running and status.seconds >= status_at + _PLAIN_STATUS:
+            status_at = status.seconds
+            lines.append(f"{minutes(status.seconds):>6}  {status.why}; {view.network()}")
+        for line in lines:
+            print(_printable(line), file=sys.stdout, flush=True)
+        time.sleep(5 * _POLL)
+
+
+class _View:
+    def __init__(self, run: LiveRun) -> None:
+        self.log: deque[str] = deque(maxlen=8)
+        self._run = run
+        self._frame: NetworkFrame | None = None
+        self._digits = ""
+        self._shown: Status = run.feed.status
+
+    def press(self, key: str) -> None:
+        question = self._shown.question
+        if key in _KEYS:
+            self._run.send(Command(_KEYS[key]))
+        elif question is None:
+            return
+        elif key in "\r\n":
+            value = float(self._digits) if self._digits else None
+            self._run.send(Command("answer", number=question.number, value=value))
+            self._digits = ""
+        elif question.rating:
+            self._digits = (self._digits + key)[:3] if key in "0123456789" else self._digits[:-1]
+
+    def new_lines(self) -> list[str]:
+        feed = self._run.feed
+        self._frame = next(reversed(feed.new_frames()), self._frame)
+        if feed.opening is None:
+            return []
+        told = ((record, event_words(record)) for record in feed.new_events())
+        sfreq = feed.opening.layout.sfreq
+        return [f"{minutes(one['sample'] / sfreq):>6}  {words}" for one, words in told if words]
+
+    def network(self) -> str:
+        frame, opening = self._frame, self._run.feed.opening
+        if frame is None or opening is None:
+            return "no network yet"
+        return (
+            f"{opening.bands[0][0]}: {len(set(frame.labels[0]))} communities, "
+            f"modularity {frame.modularity[0]:.2f}, flexibility {frame.flexibility[0].mean():.2f}"
+        )
+
+    def panel(self) -> Panel:
+        plan = self._run.plan
+        self._shown = status = self._run.feed.status
+        table = Table.grid(padding=(0, 2))
+        for name, value in self._rows(status):
+            cell = Text(_printable(value)) if isinstance(value, str) else value
+            table.add_row(Text(name, "dim"), cell)
+        parts = [table, Text(_printable("\n".join(["", *self.log]), keep="\n"))]
+        if status.question is not None:
+            ask = "Type a number, then Enter: " if status.question.rating else "Enter goes on."
+            text = f"\n{status.question.text}\n{ask}{self._digits}"
+            parts.append(Text(_printable(text, keep="\n"), "bold"))
+        rig = plan.profile.name + (" (simulated)" if plan.profile.simulated else "")
+        title = Text(_printable(f"{plan.protocol.name} on {rig}"))
+        style = "red" if status.armed else "none"
+        return Panel(Group(*parts), title=title, subtitle=_HELP, border_style=style)
+
+    def _rows(self, status: Status) -> list[tuple[str, str | ProgressBar]]:
+        opening, device, limits = (
+            self._run.feed.opening,
+            status.device,
+            self._run.plan.profile.limits,
+        )
+        if opening is None or not status.seconds:
+            return [("State", status.why)]
+        state = ("ARMED" if status.armed else "DISARMED") + (", PAUSED" if status.paused else "")
+        if status.running and time.perf_counter() - status.time > _FRESH:
+            state = "UNKNOWN: the engine is not answering"
+        unit = "not connected" if not device.connected else "armed" if device.armed else "disarmed"
+        heat = "" if device.temperature is None else f", coil {device.temperature:.1f} °C"
+        span = opening.timeline[max(0, status.block - 1)]
+        done, total = status.progress
+        disk = "" if status.free_bytes is None else f", {status.free_bytes / 1e9:.1f} GB free"
+        rows: list[tuple[str, str | ProgressBar]] = [
+            ("State", state),
+            ("Now", status.why),
+            ("Block", f"{span.number} of {len(opening.timeline)}, {span.label}: {span.summary}"),
+            ("", ProgressBar(total=total or 1, completed=done, width=40)),
+            (
+                "Time",
+                f"{minutes(status.seconds)}, {minutes(status.time_left(opening.timeline))} left",
+            ),
+            ("Stimulator", f"{unit}, {device.intensity} %MSO{heat}"),
+            ("Pulses", count_pulses(status.pulses)),
+            ("Dose", f"{status.pulses_today} of {limits.max_pulses_per_day} pulses in 24 h"),
+            ("Network", self.network()),
+            (
+                "Delay",
+                f"loop {status.loop_delay[0] * 1e3:.2f} ms, data {status.data_age * 1e3:.0f} ms",
+            ),
+            ("Recording", status.recording_problem or f"{self._run.folder}{disk}"),
+        ]
+        if status.coil is not None or status.coil_problem is not None:
+            rows.append(("Coil", status.coil_problem or f"on {status.target}"))
+        if limits.loosened():
+            rows.append(("LOOSENED", f"{', '.join(limits.loosened())} ({limits.approval})"))
+        return rows
+
+
+def _printable(text: str, keep: str = "") -> str:
+    """Names and markers come from outside, and must not steer the terminal."""
+    return "".join(one if one.isprintable() or one in keep else " " for one in text)

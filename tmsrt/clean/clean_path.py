@@ -3,7 +3,7 @@
 import numpy as np
 
 from tmsrt._common.arrays import Bools, Floats
-from tmsrt.clean.autoregression import bridge
+from tmsrt.clean.autoregression import HISTORY, interpolate
 from tmsrt.clean.filters import run_antialias, run_sections
 from tmsrt.clean.layout import (
     AT_HIGHEST,
@@ -74,11 +74,9 @@ def repair_gap(plan: Plan, ring: Floats, mask: Bools) -> None:
     start, received, fit = int(plan["released"]), int(plan["received"]), int(plan["fit"])
     stop = _end_of_run(mask, start, min(start + int(plan["longest"]), received), True)
     end = _end_of_run(mask, stop, min(stop + fit, received), False)
-    before, after_reversed = (
-        ring[samples % len(ring)].astype(np.float64)
-        for samples in (np.arange(max(start - fit, 0), start), np.arange(end - 1, stop - 1, -1))
-    )
-    ring[np.arange(start, stop) % len(ring)] = bridge(before, after_reversed, stop - start)
+    history = ring[np.arange(max(start - HISTORY * fit, 0), start) % len(ring)]
+    after = ring[np.arange(stop, end) % len(ring)]
+    ring[np.arange(start, stop) % len(ring)] = interpolate(history, after, stop - start)
     plan["repaired_until"] = stop
 
 

@@ -7,7 +7,8 @@ and mains hardly have. A channel votes for a pulse when that size passes all of:
 - a fixed floor, for recordings so smooth that any blemish stands out;
 - many times the channel's own noise;
 - several times what it was a moment ago, which a muscle response or a ringing artifact never does;
-- a fair part of the last artifact's size, for some tens of milliseconds after it.
+- several times its peak over the last tens of milliseconds, which a clenched jaw never does; just
+  after a pulse, when the next of a pair or burst may come, a fair part of that peak is enough.
 
 An amplifier that references to the average spreads one electrode's pop over all channels, but
 equally, which a pulse's artifact never is; so that share does not count.
@@ -24,7 +25,7 @@ FIRST_NOISE = 80e-6  # V; assumed until the first samples have outweighed it
 BLIND = 1.0  # V; a peak so high that the jump at the end of missing samples cannot pass it
 _OVER_NOISE = 12.0
 _OVER_BRIEF_PEAK = 5.0
-_OVER_LONG_PEAK = 0.25
+_OVER_LONG_PEAK, _OVER_LAST_ARTIFACT = 3.0, 0.25
 _POP_OVER_SHARE = 8.0
 _CLIPPED = 0.5e-3  # V; a channel that stands still this far out is on its rail
 _SILENT = 1e-12  # V
@@ -80,6 +81,8 @@ def is_artifact(plan: Plan, state: Floats, ring: Floats, n: int, in_gap: bool) -
 
     a, b, d = _rows(now, 0, plan.lag, len(ring))
     step = 0.0 if in_gap else max(plan.noise_step, 1.0 / (n + 2))
+    follows = in_gap or n < plan.resumed + 2 * plan.recovery
+    over_long_peak = _OVER_LAST_ARTIFACT if follows else _OVER_LONG_PEAK
     votes = live = 0
     for c in range(n_channels):
         state[BEND, c] = ring[a, c] - 2.0 * ring[b, c] + ring[d, c]
@@ -87,7 +90,7 @@ def is_artifact(plan: Plan, state: Floats, ring: Floats, n: int, in_gap: bool) -
         bend = abs(state[BEND, c])
         noise, long_peak = state[NOISE, c], state[LONG_PEAK, c]
         bar = max(floor, _OVER_NOISE * noise, _OVER_BRIEF_PEAK * state[BRIEF_PEAK, c])
-        votes += bend > max(bar, _OVER_LONG_PEAK * long_peak)
+        votes += bend > max(bar, over_long_peak * long_peak)
         live += max(bend, long_peak) > 1000 * _SILENT
         state[NOISE, c] = noise + step * (min(bend, 3.0 * noise + 1e-6) + _SILENT - noise)
 

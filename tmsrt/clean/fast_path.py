@@ -21,6 +21,7 @@ from tmsrt.clean.layout import (
     sample_kernel,
 )
 
+FORECAST_SPANS = 2  # half a cycle of alpha is too little to continue it from
 _ABSURD = 1e6  # V; such a value is damage, and is treated like NaN
 _BASELINE = FAST_BANK + 1
 
@@ -144,7 +145,7 @@ def forecast_gap(plan: Plan, state: Floats, mask: Bools, recent: Floats) -> None
         earliest = max(n - int(plan["before"] + plan["after"]), int(plan["resumed"]), 0)
         while start > earliest and mask[(start - 1) % len(mask)]:
             start -= 1
-    past = recent[np.arange(max(start - int(plan["fit"]), 0), start) % len(recent)]
+    past = recent[np.arange(max(start - FORECAST_SPANS * int(plan["fit"]), 0), start) % len(recent)]
     state[FORECAST:] = continue_series(past.astype(np.float64), len(state) - FORECAST)
     recent[np.arange(start, n) % len(recent)] = state[FORECAST : FORECAST + n - start]
     plan["forecast_start"], plan["primed"] = start, start > 0

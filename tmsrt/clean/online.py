@@ -1,7 +1,6 @@
 """Cleaning a stream as it arrives: a causal path to decide on, and a delayed one to analyse."""
 
 import heapq
-import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -9,20 +8,18 @@ import numpy as np
 from tmsrt._common.arrays import Bools, Floats, Ints
 from tmsrt._common.errors import InputError
 from tmsrt.clean import layout
+from tmsrt.clean.autoregression import HISTORY
 from tmsrt.clean.clean_path import repair_gap, run_clean
 from tmsrt.clean.detection import FIRST_NOISE, Detection, tune_detection
-from tmsrt.clean.fast_path import forecast_gap, run_fast
+from tmsrt.clean.fast_path import FORECAST_SPANS, forecast_gap, run_fast
 from tmsrt.clean.filters import design_filters
+from tmsrt.clean.plan import NEVER, eeg_scales, plan_paths, plan_trigger, require_indices
 from tmsrt.clean.quality import ChannelQuality, QualityMonitor
 from tmsrt.clean.settings import CleanSettings, require_between, samples_covering
 
 __all__ = ["ChannelQuality", "CleanSettings", "Detection", "OnlineCleaner", "warm_up"]
 
 _FLOAT32 = np.dtype(np.float32)
-_LEAST_FIT = 16  # samples
-_MERGED_EXTRA = 0.03  # s by which overlapping gaps may outlast one and still be bridged whole
-_RECOVERY = 0.1  # s
-_NEVER = 2**62
 
 
 class OnlineCleaner:
@@ -55,7 +52,7 @@ class OnlineCleaner:
     delay
         Raw samples by which the clean path trails the fast one.
     fit_samples
-        Raw samples on each side of a gap that the models are fitted to.
+        `repair_gaps` with this and `method="joint"` fills gaps as the clean path does.
     """
 
     def __init__(
@@ -73,41 +70,39 @@ class OnlineCleaner:
         require_between("sfreq", sfreq, 50, 100_000, "Hz")
         require_between("n_columns", n_columns, 1, 65_535, "columns")
         require_between("the length of eeg", len(eeg), 1, layout.MOST_CHANNELS, "channels")
-        _require_indices("eeg", list(eeg), n_columns)
+        require_indices("eeg", list(eeg), n_columns)
         if not isinstance(settings.reference, str):
-            _require_indices("reference", settings.reference, len(eeg))
+            require_indices("reference", settings.reference, len(eeg))
         self.sfreq = sfreq
         self.filters = design_filters(sfreq, settings)
         self.factor = self.filters.factor
         self.rate = sfreq / self.factor
-        self.fit_samples = max(samples_covering(settings.fit, sfreq), _LEAST_FIT)
-        self._before = samples_covering(-settings.window[0], sfreq)
-        self._after = max(samples_covering(settings.window[1], sfreq), 2)
-        width = self._before + self._after
-        longest = width + samples_covering(_MERGED_EXTRA, sfreq)
-        # By then the gap, the span after it and any gap that reaches back into that are known.
-        self.delay = longest + self.fit_samples + self._before + 1
-        self.delay += samples_covering(settings.marker_wait, sfreq)
 
         self._plans = np.zeros(1, layout.PLAN)
-        self._plan = self._plans[0]
-        self._plan["longest"] = longest
-        self._plan["columns"][: len(eeg)] = eeg
-        self._plan_paths()
-        self._plan_trigger(trigger_column, trigger_codes, n_columns)
-        tune_detection(self._plan, sfreq)
+        self._plan = plan = self._plans[0]
+        plan["columns"][: len(eeg)] = eeg
+        plan_paths(plan, settings, self.filters)
+        plan_trigger(plan, trigger_column, trigger_codes, n_columns)
+        tune_detection(plan, sfreq)
+        self.fit_samples = int(plan["fit"])
+        self._before, self._after = int(plan["before"]), int(plan["after"])
+        # By then the gap, the span after it and any gap that reaches back into that are known.
+        self.delay = int(plan["longest"]) + self.fit_samples + self._before + 1
+        self.delay += samples_covering(settings.marker_wait, sfreq)
 
+        width = self._before + self._after
         forecast_rows = width + width // 4 + 2
         self._state = np.zeros((layout.FORECAST + forecast_rows, len(eeg)))
-        self._state[layout.SCALE] = _scales(scale, eeg, n_columns)
+        self._state[layout.SCALE] = eeg_scales(scale, eeg, n_columns)
         self._state[layout.ORIGIN] = np.nan
         self._state[layout.NOISE] = FIRST_NOISE
         self._block = samples_covering(layout.BLOCK, sfreq)
-        size = self.fit_samples + self.delay + self._block + width
+        size = HISTORY * self.fit_samples + self.delay + self._block + width
         # Filled rather than zeroed, so that no page is first touched inside the loop.
         self._ring = np.full((size, len(eeg)), 0, np.float32)
         self._mask = np.full(size, False)
-        self._recent = np.full((self.fit_samples + width + 1, len(eeg)), 0, np.float32)
+        remembered = FORECAST_SPANS * self.fit_samples + width + 1
+        self._recent = np.full((remembered, len(eeg)), 0, np.float32)
         self._out = np.full((self._block // self.factor + 1, len(eeg)), 0, np.float32)
 
         self._clean_arrays = self._plans, self._state, self._ring, self._mask
@@ -116,7 +111,7 @@ class OnlineCleaner:
         self._row_shape = (n_columns,)
         self._received = self._released = 0
         self._room = self._block  # how far `_received` may go before the clean path must move
-        self._expected = [_NEVER]  # a heap of gap starts
+        self._expected = [NEVER]  # a heap of gap starts
         self._pulses: list[Detection] = []
         self._ready: list[Floats] = []
         self._finished = False
@@ -175,10 +170,6 @@ class OnlineCleaner:
         if sample >= self._released or self._released == 0:
             self._mark_gap(start)
 
-    def gap(self, sample: int) -> tuple[int, int]:
-        """The raw samples `(start, stop)` that are replaced for a pulse at `sample`."""
-        return sample - self._before, sample + self._after
-
     def take_pulses(self) -> list[Detection]:
         """Return the evidence of pulses seen since the last call, oldest first."""
         pulses, self._pulses = self._pulses, []
@@ -196,7 +187,7 @@ class OnlineCleaner:
 
     def exclude(self, channel: int, excluded: bool = True) -> None:
         """Call an EEG channel bad whatever it looks like, or withdraw that."""
-        _require_indices("channel", [channel], self._ring.shape[1])
+        require_indices("channel", [channel], self._ring.shape[1])
         self._release(self._received - self.delay)
         self._monitor.excluded[channel] = excluded
         self._set_reference()
@@ -204,35 +195,6 @@ class OnlineCleaner:
     def response(self, frequency: float) -> complex:
         """The gain and phase of either path's filters at `frequency` Hz; divide by it to undo."""
         return self.filters.response(frequency)
-
-    def _plan_paths(self) -> None:
-        plan, filters, settle = self._plan, self.filters, self.settings.settle * self.sfreq
-        sections = np.vstack([filters.antialias, filters.highpass, filters.notches])
-        plan["sections"][: len(sections)] = sections
-        plan["n_sections"], plan["n_antialias"] = len(sections), len(filters.antialias)
-        plan["first_notch"] = len(sections) - len(filters.notches)
-        plan["factor"], plan["fit"] = self.factor, self.fit_samples
-        plan["before"], plan["after"] = self._before, self._after
-        plan["detect"] = self.settings.detect
-        plan["recovery"] = samples_covering(_RECOVERY, self.sfreq)
-        plan["settling"] = round(8 * settle)  # which leaves 0.03% of a tail
-        plan["tail_decay"] = math.exp(-1 / settle) if settle else 0.0
-        plan["forecast_start"] = plan["paused_at"] = -1
-        plan["resumed"] = plan["clean_resumed"] = -_NEVER
-
-    def _plan_trigger(
-        self, column: int | None, codes: Collection[int] | None, n_columns: int
-    ) -> None:
-        self._plan["trigger_column"] = -1 if column is None else column
-        if column is not None:
-            _require_indices("trigger_column", [column], n_columns)
-        if codes is not None:
-            name = "the length of trigger_codes"
-            require_between(name, len(codes), 1, layout.MOST_CODES, "codes (None takes any)")
-            for code in codes:
-                require_between("each of trigger_codes", code, 1, 65_535, "(0 is the idle level)")
-            self._plan["codes"][: len(codes)] = list(codes)
-            self._plan["n_codes"] = len(codes)
 
     def _fast_in_blocks(self, chunk: Floats) -> Floats:
         if self._finished:
@@ -299,23 +261,3 @@ def warm_up() -> None:
     cleaner.expect(1000)
     cleaner.fast(np.zeros((2400, 1), np.float32))
     cleaner.finish()
-
-
-def _require_indices(name: str, indices: Sequence[int], count: int) -> None:
-    for index in indices:
-        if not isinstance(index, int | np.integer) or not 0 <= index < count:
-            raise InputError(f"{name}: an index must be from 0 to {count - 1}, not {index!r}")
-
-
-def _scales(
-    scale: float | Sequence[float] | Floats, eeg: Sequence[int] | Ints, n_columns: int
-) -> Floats:
-    if np.shape(scale) not in ((), (n_columns,)):
-        raise InputError(
-            f"scale must be one number, or one for each of the {n_columns} columns, "
-            f"but its shape is {np.shape(scale)}"
-        )
-    scales: Floats = np.broadcast_to(np.asarray(scale, np.float64), n_columns)[list(eeg)]
-    if not (np.isfinite(scales) & (scales != 0)).all():
-        raise InputError("scale must be finite and not 0 for each EEG column; 1e-6 means µV")
-    return scales

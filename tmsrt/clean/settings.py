@@ -29,7 +29,8 @@ class CleanSettings:
     detect
         Whether to find pulses from their artifacts.
     fit
-        Seconds on each side of a gap that the models are fitted to; 16 samples at the least.
+        Seconds after a gap that the clean path waits for; 16 samples at the least. Its model is
+        fitted to four times as much before the gap, and the fast path's to twice as much.
     settle
         On the fast path, a decay tail that fades quicker than this time constant (seconds) is held
         back after the gap. 0 lets it through.

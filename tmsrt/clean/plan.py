@@ -1,0 +1,73 @@
+"""Turning settings into the record that the kernels read, and checking what goes into it."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from tmsrt._common.arrays import Floats, Ints
+from tmsrt._common.errors import InputError
+from tmsrt.clean import layout
+from tmsrt.clean.filters import Filters
+from tmsrt.clean.settings import CleanSettings, require_between, samples_covering
+
+NEVER = 2**62
+_LEAST_FIT = 16  # samples
+_MERGED_EXTRA = 0.03  # s by which overlapping gaps may outlast one and still be bridged whole
+_RECOVERY = 0.1  # s
+
+
+def plan_paths(plan: layout.Plan, settings: CleanSettings, filters: Filters) -> None:
+    """Fill in the filters and the lengths of time that both paths work with."""
+    sfreq = filters.sfreq
+    sections = np.vstack([filters.antialias, filters.highpass, filters.notches])
+    plan["sections"][: len(sections)] = sections
+    plan["n_sections"], plan["n_antialias"] = len(sections), len(filters.antialias)
+    plan["first_notch"] = len(sections) - len(filters.notches)
+    plan["factor"], plan["detect"] = filters.factor, settings.detect
+    plan["fit"] = max(samples_covering(settings.fit, sfreq), _LEAST_FIT)
+    plan["before"] = samples_covering(-settings.window[0], sfreq)
+    plan["after"] = max(samples_covering(settings.window[1], sfreq), 2)
+    plan["longest"] = plan["before"] + plan["after"] + samples_covering(_MERGED_EXTRA, sfreq)
+    plan["recovery"] = samples_covering(_RECOVERY, sfreq)
+    settle = settings.settle * sfreq
+    plan["settling"] = round(8 * settle)  # which leaves 0.03% of a tail
+    plan["tail_decay"] = math.exp(-1 / settle) if settle else 0.0
+    plan["forecast_start"] = plan["paused_at"] = -1
+    plan["resumed"] = plan["clean_resumed"] = -NEVER
+
+
+def plan_trigger(
+    plan: layout.Plan, column: int | None, codes: Collection[int] | None, n_columns: int
+) -> None:
+    """Say where the trigger channel is, and which of its codes mean a pulse."""
+    plan["trigger_column"] = -1 if column is None else column
+    if column is not None:
+        require_indices("trigger_column", [column], n_columns)
+    if codes is not None:
+        name = "the length of trigger_codes"
+        require_between(name, len(codes), 1, layout.MOST_CODES, "codes (None takes any)")
+        for code in codes:
+            require_between("each of trigger_codes", code, 1, 65_535, "(0 is the idle level)")
+        plan["codes"][: len(codes)] = list(codes)
+        plan["n_codes"] = len(codes)
+
+
+def require_indices(name: str, indices: Sequence[int], count: int) -> None:
+    for index in indices:
+        if not isinstance(index, int | np.integer) or not 0 <= index < count:
+            raise InputError(f"{name}: an index must be from 0 to {count - 1}, not {index!r}")
+
+
+def eeg_scales(
+    scale: float | Sequence[float] | Floats, eeg: Sequence[int] | Ints, n_columns: int
+) -> Floats:
+    if np.shape(scale) not in ((), (n_columns,)):
+        raise InputError(
+            f"scale must be one number, or one for each of the {n_columns} columns, "
+            f"but its shape is {np.shape(scale)}"
+        )
+    scales: Floats = np.broadcast_to(np.asarray(scale, np.float64), n_columns)[list(eeg)]
+    if not (np.isfinite(scales) & (scales != 0)).all():
+        raise InputError("scale must be finite and not 0 for each EEG column; 1e-6 means µV")
+    return scales

@@ -21,7 +21,7 @@ _SEATS = {LEFT_MU: "C3", RIGHT_MU: "C4", FRONTAL: "AFz", POSTERIOR: "POz"}
 _BROAD_SOURCES = ("F5", "F6", "Cz", "P5", "P6", "Oz")
 _RHYTHM_UV = 7.0
 _OCCIPITAL_UV = 9.0
-_MU_UV = 12.0  # In the C3 Laplacian.
+MU_UV = 12.0  # In the C3 Laplacian.
 _BLINK_UV = 130.0
 
 
@@ -56,14 +56,30 @@ class Cortex:
         lags = np.pi * (rank * 0.381966 % 1 - 0.5)
         occipital = head.patch(positions, head.electrode_position("Oz"), 45.0)
         gains = (_RHYTHM_UV + _OCCIPITAL_UV * occipital) * np.exp(1j * lags)
+        free = [index for index in range(len(names)) if index not in (C3, C4)]
+        gains[[C3, C4]] = MU_UV
+        _balance(gains, self.labels, free)
         # So the Laplacian has exactly the phase of the left mu source.
-        gains[[C3, C4]] = _MU_UV + gains[around].mean()
+        gains[[C3, C4]] = MU_UV + gains[around].mean()
 
         at_rest, *changed = (_rhythm_maps(labels, gains) for labels in self.labels)
         broad = [head.patch(positions, at, 70.0) for at in head.electrode_positions(_BROAD_SOURCES)]
         blink = _BLINK_UV * head.patch(positions, head.electrode_position("Fpz"), 50.0)
         maps = [at_rest, *(layout - at_rest for layout in changed), broad, [blink]]
         self.maps = np.concatenate(maps).astype(np.float32)
+
+
+def _balance(gains: np.ndarray, labels: np.ndarray, free: Sequence[int]) -> None:
+    """Flip polarities, which dwPLI cannot see, until each rhythm nearly sums to zero over the cap.
+
+    Dipoles do so too. Otherwise an average reference would put every rhythm on every electrode.
+    """
+    members = np.concatenate([labels == rhythm for rhythm in _SEATS]).astype(np.float64)
+    for index in [*free] * 3:
+        sums = members @ gains
+        flipped = sums - 2 * gains[index] * members[:, index]
+        if np.linalg.norm(flipped) < np.linalg.norm(sums) - 1e-6:
+            gains[index] *= -1
 
 
 def _rhythm_maps(labels: np.ndarray, gains: np.ndarray) -> Doubles:

@@ -23,7 +23,10 @@ LEFT_MU, RIGHT_MU, FRONTAL, POSTERIOR = range(4)
 FREQUENCIES = (10.4, 11.6, 8.8, 9.7)  # Hz, of each community's rhythm.
 N_BROAD = 6  # 1/f sources that reach many electrodes without lag.
 C3, C4 = 0, 5  # Their columns in every cap.
+# The planted state holds once in each period, for several windows of a sliding dwPLI.
+STATE_PERIOD = 90.0  # s
 STATE_LAG = 6  # Frames by which C4 follows C3 in the planted state: a quarter of a mu cycle.
+MU_PHASE, MU_SIZE, STATE, TENSION, BLINK, N_FACTS = range(6)
 
 # Streams of random numbers; each rhythm takes 16 from `_RHYTHM` on.
 _STATE, _BLINK, _TENSE, _PINK, _WHITE, _EMG, _RHYTHM = 0, 4, 8, 12, 13, 14, 16
@@ -79,7 +82,7 @@ def _plateau(into: float, length: float, ramp: float) -> float:
 
 @_kernel
 def _state_level(key: int, time: float) -> float:
-    into, length = _episode(key + _STATE, time, 45.0, 10.0, 17.0)
+    into, length = _episode(key + _STATE, time, STATE_PERIOD, 25.0, 29.0)
     return _plateau(into, length, 0.3)
 
 
@@ -87,6 +90,12 @@ def _state_level(key: int, time: float) -> float:
 def _tension(key: int, time: float) -> float:
     into, length = _episode(key + _TENSE, time, 30.0, 0.8, 1.6)
     return _plateau(into, length, 0.05)
+
+
+@_kernel
+def _blink(key: int, time: float) -> float:
+    into, length = _episode(key + _BLINK, time, 7.0, 0.25, 0.4)
+    return math.sin(math.pi * into / length) ** 2 if 0 < into < length else 0.0
 
 
 @_kernel
@@ -101,13 +110,14 @@ def _rhythm(key: int, time: float) -> tuple[float, float]:
 
 @_kernel
 def describe(key: int, times: Doubles, out: Doubles) -> None:
-    """Fill `out` (times × 3) with the left mu phase, the planted state and the hand's tension."""
+    """Fill `out` (times × `N_FACTS`) with the ground truth."""
     for index in range(len(times)):
         time = times[index]
-        wander = _rhythm(key + _RHYTHM, time)[1]
-        out[index, 0] = 2 * math.pi * FREQUENCIES[LEFT_MU] * time + wander
-        out[index, 1] = _state_level(key, time)
-        out[index, 2] = _tension(key, time)
+        out[index, MU_SIZE], wander = _rhythm(key + _RHYTHM, time)
+        out[index, MU_PHASE] = 2 * math.pi * FREQUENCIES[LEFT_MU] * time + wander
+        out[index, STATE] = _state_level(key, time)
+        out[index, TENSION] = _tension(key, time)
+        out[index, BLINK] = _blink(key, time)
 
 
 @_kernel
@@ -157,8 +167,7 @@ def _brain_frame(
     out[C4] += state * (memory[slot] - out[C4])
     memory[slot] = out[C3]
 
-    into, length = _episode(key + _BLINK, time, 7.0, 0.25, 0.4)
-    sources[24 + N_BROAD] = math.sin(math.pi * into / length) ** 2 if 0 < into < length else 0.0
+    sources[24 + N_BROAD] = _blink(key, time)
 
     for source in range(len(sources)):
         strength = sources[source]

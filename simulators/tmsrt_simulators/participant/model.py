@@ -78,7 +78,9 @@ class VirtualParticipant:
         if self._playback is None:
             _check("sfreq", sfreq, 250, 25_000, "Hz")
             _check("n_channels", n_channels, 6, 256, "electrodes")
-            names = head.electrode_names(n_channels)
+            if n_channels != int(n_channels):
+                raise ValueError(f"n_channels must be a whole number, not {n_channels!r}")
+            names = head.electrode_names(int(n_channels))
             brain = Cortex(names)
             maps, self._rail = brain.maps, SATURATION
         else:

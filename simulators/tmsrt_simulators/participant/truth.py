@@ -7,7 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tmsrt_simulators.participant import kernels
-from tmsrt_simulators.participant.cortex import LEFT_STIMULATED, REST, RIGHT_STIMULATED, Cortex
+from tmsrt_simulators.participant.cortex import (
+    LEFT_STIMULATED,
+    MU_UV,
+    REST,
+    RIGHT_STIMULATED,
+    Cortex,
+)
 from tmsrt_simulators.participant.kernels import Doubles, Integers
 from tmsrt_simulators.participant.recorded import Playback
 
@@ -67,16 +73,29 @@ class Truth:
         """Return the mu rhythm's phase in radians, 0 at the positive peak of the C3 Laplacian."""
         if isinstance(self._brain, Playback):
             return self._brain.mu_phase(np.asarray(samples, dtype=np.int64))
-        return (self._describe(samples)[..., 0] + np.pi) % (2 * np.pi) - np.pi
+        return (self._describe(samples)[..., kernels.MU_PHASE] + np.pi) % (2 * np.pi) - np.pi
+
+    def mu_amplitude(self, samples: ArrayLike) -> Doubles:
+        """Return the mu rhythm's amplitude in the C3 Laplacian, in µV."""
+        self._cortex()
+        return MU_UV * self._describe(samples)[..., kernels.MU_SIZE]
+
+    def blinking(self, samples: ArrayLike) -> NDArray[np.bool_]:
+        """Return whether a blink is under way."""
+        self._cortex()
+        return self._describe(samples)[..., kernels.BLINK] > 0
 
     def in_state(self, samples: ArrayLike) -> NDArray[np.bool_]:
-        """Return whether the planted network state holds. Pulses never change it."""
+        """Return whether the planted network state holds. Pulses never change it.
+
+        It holds once in every 90 s from sample 0, for 25 to 29 s.
+        """
         self._cortex()
-        return self._describe(samples)[..., 1] > 0.5
+        return self._describe(samples)[..., kernels.STATE] > 0.5
 
     def preactivated(self, samples: ArrayLike) -> NDArray[np.bool_]:
         """Return whether the hand is tense without being asked to be."""
-        return self._describe(samples)[..., 2] > 0.5
+        return self._describe(samples)[..., kernels.TENSION] > 0.5
 
     def communities(self, sample: int) -> Integers:
         """Return a label for each EEG channel: 0 left mu, 1 right mu, 2 frontal, 3 posterior.
@@ -107,11 +126,11 @@ class Truth:
 
     def _cortex(self) -> Cortex:
         if isinstance(self._brain, Playback):
-            raise ValueError("a recorded background has no planted state or communities")
+            raise ValueError("of a recorded background only the mu phase and the pulses are known")
         return self._brain
 
     def _describe(self, samples: ArrayLike) -> Doubles:
         times = np.asarray(samples, dtype=np.float64) / self._sfreq
-        facts = np.empty((times.size, 3))
+        facts = np.empty((times.size, kernels.N_FACTS))
         kernels.describe(self._key, times.flatten(), facts)
-        return facts.reshape(*times.shape, 3)
+        return facts.reshape(*times.shape, kernels.N_FACTS)

@@ -4,14 +4,19 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmsrt._common.arrays import Floats
 from tmsrt._common.errors import InputError
 from tmsrt.engine.profile import Device, Profile
-from tmsrt.navigation import target_pose
+from tmsrt.navigation import scalp_target, target_pose
+from tmsrt.navigation.scalp import HEAD_CENTRE
 from tmsrt.protocol import Map, Marker, Protocol, Threshold
 from tmsrt_simulators import SimulatedStimulator
 from tmsrt_simulators.clock import VirtualClock
 from tmsrt_simulators.navigation import SimulatedNavigation
-from tmsrt_simulators.participant import Background, VirtualParticipant
+from tmsrt_simulators.participant import Background, VirtualParticipant, head
 
 _MARKER_PERIOD = 3.1  # s between two markers of the simulated task
 _LONGEST_BACKGROUND = 2**27  # values, half a gigabyte
@@ -87,7 +92,7 @@ class SimulatedRig:
         self._stimulate(
             discharge.time,
             discharge.intensity,
-            position=coil.position,
+            position=_on_participant(coil.position),
             distance=coil.hover,
             angle=coil.angle,
         )
@@ -104,12 +109,19 @@ def make_participant(profile: Profile) -> VirtualParticipant:
             rmt=wanted.rmt,
             amt=wanted.amt,
             line=profile.eeg.line_frequency,
+            hot_spot=_on_participant(scalp_target("C3").position),
             background=None if wanted.eeg is None else _background(wanted.eeg),
         )
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f'the profile "{profile.name}": simulation: {error}') from error
+
+
+def _on_participant(position: ArrayLike) -> Floats:
+    """The navigator's template head and the participant's sphere have different origins."""
+    moved: Floats = np.subtract(position, HEAD_CENTRE) + head.CENTRE
+    return moved
 
 
 def _background(path: str) -> Background:

@@ -45,7 +45,7 @@ class SignalFiles:
 
     def mark_record(self, record: Record, factor: int = 1) -> None:
         """Add the marker for a journal record, if it has one."""
-        type_, sample = record["type"], round(record.get("sample", 0) / factor)
+        type_, sample = record["type"], round((record.get("sample") or 0) / factor)
         if type_ == "pulse" and record["status"] != "refused":
             given = record["status"] in ("delivered", "recorded")
             self.mark(*(("Stimulus", "TMS") if given else ("Comment", record["status"])), sample)

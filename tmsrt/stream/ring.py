@@ -112,6 +112,10 @@ class Ring:
         if self._memory is not None:
             self._memory.close()
 
+    def __del__(self) -> None:
+        """Shared memory refuses to close while our views of it are alive."""
+        self.close()
+
 
 def remove(address: RingAddress) -> None:
     """Free a shared ring once its last user closes it. Removing it twice is harmless."""

@@ -72,12 +72,7 @@ class PhaseEstimator(ABC):
     ) -> None:
         self.band = check_band(sfreq, band)
         self.sfreq = float(sfreq)
-        self.weights: Floats = np.array(weights, dtype=np.float64)
-        if self.weights.ndim != 1 or not (np.isfinite(self.weights).all() and self.weights.any()):
-            raise InputError(
-                "weights must be one finite number for each channel, not all zero, such as "
-                f"[1, -0.25, -0.25, -0.25, -0.25]; not {np.array2string(self.weights, threshold=8)}"
-            )
+        self.weights = _check_weights(weights)
         if not 0 <= horizon <= MAX_HORIZON:
             raise InputError(f"horizon must be 0 to {MAX_HORIZON} seconds, not {horizon!r}")
         self.horizon = float(horizon)
@@ -224,3 +219,14 @@ class PhaseEstimator(ABC):
 
     def _unfitted(self) -> RunError:
         return RunError(f"{type(self).__name__} is not calibrated; call fit(rest) first")
+
+
+def _check_weights(weights: ArrayLike) -> Floats:
+    values = np.asarray(weights)
+    numbers = values.ndim == 1 and values.dtype.kind in "fiub"
+    if not (numbers and np.isfinite(values).all() and values.any()):
+        raise InputError(
+            "weights must be one finite number for each channel, not all zero, such as "
+            f"[1, -0.25, -0.25, -0.25, -0.25]; not {np.array2string(values, threshold=8)}"
+        )
+    return values.astype(np.float64)

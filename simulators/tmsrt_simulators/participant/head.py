@@ -72,10 +72,10 @@ def electrode_positions(names: Sequence[str]) -> NDArray[np.float64]:
 
 def on_scalp(position: ArrayLike) -> NDArray[np.float64]:
     """Return the point of the scalp that lies over or under `position`."""
-    outward = np.asarray(position, dtype=np.float64) - CENTRE
-    if outward.shape != (3,) or not 0 < (length := float(np.linalg.norm(outward))) < math.inf:
+    point = np.asarray(position, dtype=np.float64)
+    if point.shape != (3,) or not 0 < (length := math.dist(point, CENTRE)) < math.inf:
         raise ValueError(f"position must be x, y and z in mm, off the centre, not {position!r}")
-    return CENTRE + outward * (RADIUS / length)
+    return CENTRE + (point - CENTRE) * (RADIUS / length)
 
 
 def patch(

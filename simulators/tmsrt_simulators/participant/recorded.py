@@ -59,6 +59,7 @@ class Playback:
         self.rows *= 1e6
         ramp = np.linspace(0, 1, round(_SEAM * self.sfreq))
         self.rows[-len(ramp) :] += np.outer(ramp, self.rows[0] - self.rows[-1])
+        self.rows = self.rows[:-1]  # It now equals the first.
 
     def read(self, first: int, count: int) -> Singles:
         """Return samples × channels."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -163,7 +164,8 @@ def _volume_atlas(file: Path, cortex: Cortex, names: Mapping[int, str] | None) -
         raise InputError(f'"{file}" must be one volume of whole region numbers, not probabilities')
     voxels = np.argwhere(volume > 0.5)
     places = nibabel.affines.apply_affine(image.affine, voxels) / 1e3
-    distances, nearest = KDTree(places).query(cortex.positions, distance_upper_bound=_REACH)
+    reach = max(_REACH, np.linalg.norm(nibabel.affines.voxel_sizes(image.affine)) / 2e3)
+    distances, nearest = KDTree(places).query(cortex.positions, distance_upper_bound=reach)
     reached = np.isfinite(distances)
     if not reached.any():
         raise InputError(f'"{file}" does not overlap the cortex; give an atlas in MNI space')
@@ -180,13 +182,15 @@ def _volume_atlas(file: Path, cortex: Cortex, names: Mapping[int, str] | None) -
 
 
 def _read_names(file: Path) -> dict[int, str]:
-    """Read lines that begin with a number and a name; any other line is a title or comment."""
+    """Read lines that begin with a number and a name, in either order; skip the rest."""
     names = {}
     for line in read_text(file, what="table of region names", max_bytes=5_000_000).split("\n"):
         separator = next((mark for mark in "\t;," if mark in line), None)
         cells = [cell.strip(' "') for cell in line.split(separator)]
-        if len(cells) > 1 and re.fullmatch(r"\d+(\.0*)?", cells[0]):
-            names[int(float(cells[0]))] = cells[1]
+        for number, name in permutations(cells[:2], 2):
+            if re.fullmatch(r"\d+(\.0*)?", number) and not name.startswith("#"):
+                names[int(float(number))] = name
+                break
     if not names:
         raise InputError(f'"{file}" has no lines like "1,Precentral_L"; give number, then name')
     return names

@@ -1,7 +1,9 @@
 """Reading the files in which labs keep electrode positions."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
 import mne
@@ -9,6 +11,7 @@ import numpy as np
 
 from tmsrt._common.arrays import Floats
 from tmsrt._common.errors import InputError
+from tmsrt._common.table import parse_table
 from tmsrt._common.text import read_text
 from tmsrt.anatomy.geometry import from_spherical
 
@@ -16,6 +19,7 @@ _MAX_BYTES = 10_000_000
 _TABLES = (".tsv", ".csv", ".sfp")
 _XML = (".bvef", ".bvct")
 _BY_MNE = (".loc", ".locs", ".eloc", ".elc", ".elp", ".csd", ".txt", ".fif")
+_HEADERS = {"name": ("label", "labels", "channel", "electrode")}
 _FIDUCIALS = {
     "nasion": ("nasion", "nas", "fidnz"),
     "lpa": ("lpa", "fidt9"),
@@ -32,15 +36,20 @@ def read_montage(file: Path) -> mne.channels.DigMontage:
             f"({', '.join(_TABLES + _XML + _BY_MNE)}) nor one of "
             f"{', '.join(mne.channels.get_builtin_montages())}"
         )
-    if suffix in _TABLES:
-        return _montage(_read_table(file), file)
-    read = mne.channels.read_dig_fif if suffix == ".fif" else mne.channels.read_custom_montage
-    text = read_text(file, what="electrode file", max_bytes=_MAX_BYTES) if suffix in _XML else ""
     try:
+        if suffix == ".fif":
+            return mne.channels.read_dig_fif(file, verbose="error")
+        text = read_text(file, what="electrode file", max_bytes=_MAX_BYTES)
+        if not text.strip():
+            raise InputError(f'the electrode file "{file}" is empty; copy it again')
+        if suffix in _TABLES:
+            return _montage(_read_table(text, file), file)
         if suffix in _XML:
             return _montage(_read_brain_products(text), file)
-        with mne.use_log_level("error"):
-            return read(file)
+        with TemporaryDirectory() as folder:  # MNE takes only UTF-8 and lower-case suffixes.
+            plain = Path(folder, f"electrodes{suffix}")
+            plain.write_text(text, encoding="utf-8")
+            return mne.channels.read_custom_montage(plain, verbose="error")
     except InputError:
         raise
     except Exception as error:  # Parsers fail on bad text in every possible way.
@@ -63,33 +72,24 @@ def _read_brain_products(text: str) -> dict[str, Floats]:
     return positions
 
 
-def _read_table(file: Path) -> dict[str, Floats]:
+def _read_table(text: str, file: Path) -> dict[str, Floats]:
     """Read rows of name, x, y and z, in that order unless a header gives another."""
-    text = read_text(file, what="electrode file", max_bytes=_MAX_BYTES)
-    separator = next((mark for mark in "\t;," if mark in text), r"\s+")
-    rows = [
-        (number, [cell.strip().strip('"') for cell in re.split(separator, line.strip())])
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t;,"') and not line.startswith("#")
-    ]
-    columns = [0, 1, 2, 3]
-    for index, (_, cells) in enumerate(rows):
-        titles = [cell.lower() for cell in cells]
-        if {"x", "y", "z"} <= set(titles):
-            name = next((titles.index(key) for key in ("name", "label") if key in titles), 0)
-            columns, rows = [name, *map(titles.index, "xyz")], rows[index + 1 :]
-            break
-    positions = {}
-    for number, cells in rows:
-        try:
-            label, *values = (cells[column] for column in columns)
-            if not {value.lower() for value in values} & {"n/a", ""}:
-                positions[label] = np.array([value.replace(",", ".") for value in values], float)
-        except (IndexError, ValueError):
-            raise InputError(
-                f'line {number} of "{file}" must hold a name and the numbers x, y and z, '
-                f'not "{" ".join(cells)[:80]}"'
-            ) from None
+    if file.suffix.lower() == ".sfp":
+        text = "\n".join("\t".join(line.split()) for line in text.split("\n"))
+    text = re.sub(r"(?m)^#.*", "", text)
+    source, columns = f'the electrode file "{file}"', ("name", "x", "y", "z")
+    added = 0
+    if headless := re.match(r"\s*[^\t;,\n]+([\t;,])[\s\"]*[-+−]?[\d.]", text):
+        text, added = headless[1].join(columns) + "\n" + text, 1
+    positions: dict[str, Floats] = {}
+    for row in parse_table(text, source=source, required=columns, aliases=_HEADERS):
+        row = replace(row, line=row.line - added)
+        if not any(map(row.has, "xyz")):
+            continue
+        name = row.text("name")
+        if name in positions and name.lower() != "headshape":
+            raise row.error(f'"{name}" is listed twice; delete one of its rows')
+        positions[name] = np.array([row.number(axis) for axis in "xyz"])
     return positions
 
 

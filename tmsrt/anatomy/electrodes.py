@@ -96,7 +96,20 @@ def unplaced_error(missing: Sequence[str], total: int) -> InputError:
     )
 
 
-def fit_to_standard(positions: Mapping[str, Floats]) -> Similarity | None:
+def onto_template(positions: Mapping[str, Floats]) -> Floats:
+    """Fit another head, or an idealised sphere, to the template's scalp: channels × 3."""
+    points = np.array(list(positions.values()))
+    if move := _fit_to_standard(positions):
+        return move(points)
+    if is_flat(points):
+        return points
+    # With no names to go by, x is taken to point right, y to the nose and z up.
+    centre, radius = fit_sphere(points)
+    usual_centre, usual_radius = fit_sphere(np.array(list(standard_positions().values())))
+    return usual_centre + (points - centre) * usual_radius / radius
+
+
+def _fit_to_standard(positions: Mapping[str, Floats]) -> Similarity | None:
     """Return the map of a layout onto its 10-5 namesakes; None if too few of them fit."""
     standard = standard_positions()
     shared = [name for name in positions if channel_key(name) in standard]
@@ -155,7 +168,7 @@ def _completed(own: dict[str, Floats], standard: dict[str, Floats]) -> dict[str,
     """Add standard positions for the channels that a recording's own layout leaves out."""
     if set(standard) <= set(own):
         return own
-    if move := fit_to_standard(own):
+    if move := _fit_to_standard(own):
         back = np.linalg.inv(move.linear)
         return {name: (at - move.shift) @ back for name, at in standard.items()} | own
     return max(own, standard, key=len)
@@ -172,13 +185,6 @@ def _in_head_frame(positions: dict[str, Floats], *, trusted: bool) -> dict[str, 
             "the electrode positions are too few or too flat to orient; give three-dimensional "
             "positions from all over the head"
         )
-    centre, radius = fit_sphere(points)
-    if trusted and _HEAD_RADII[0] < radius < _HEAD_RADII[1]:
+    if trusted and _HEAD_RADII[0] < fit_sphere(points)[1] < _HEAD_RADII[1]:
         return positions
-    if move := fit_to_standard(positions):
-        return {name: move(at) for name, at in positions.items()}
-    # Nothing to go by: x is taken to point right, y to the nose and z up.
-    usual_centre, usual_radius = fit_sphere(np.array(list(standard_positions().values())))
-    return {
-        name: usual_centre + (at - centre) * usual_radius / radius for name, at in positions.items()
-    }
+    return dict(zip(positions, onto_template(positions), strict=True))

@@ -14,7 +14,7 @@ from tmsrt._common.arrays import Floats, Ints
 from tmsrt._common.channels import find_channels
 from tmsrt._common.errors import InputError
 from tmsrt.anatomy.cortex import Cortex
-from tmsrt.anatomy.electrodes import Montage, fit_to_standard, positions_for, with_positions
+from tmsrt.anatomy.electrodes import Montage, onto_template, positions_for, with_positions
 from tmsrt.anatomy.template import template_cortex, template_gain
 
 MIN_CHANNELS = 8
@@ -73,9 +73,7 @@ def head_model(
         positions = np.array([ch["loc"][:3] for ch in with_positions(info, montage)["chs"]])
     else:
         positions = positions_for(names, montage=montage)
-    # Another head, or an idealised sphere, has to be fitted to the template's scalp.
-    if move := fit_to_standard(dict(zip(names, positions, strict=True))):
-        positions = move(positions)
+    positions = onto_template(dict(zip(names, positions, strict=True)))
     key = (np.round(positions, 6) + 0.0).tobytes()
     return HeadModel(names, template_cortex(), _cached_gain(key))
 

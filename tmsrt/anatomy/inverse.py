@@ -4,6 +4,7 @@ Each takes sources normal to the cortex, applies the average reference itself, a
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import mne
@@ -14,12 +15,11 @@ from scipy.sparse.linalg import splu
 from tmsrt._common.arrays import Floats
 from tmsrt._common.channels import find_channels
 from tmsrt._common.errors import InputError
-from tmsrt.anatomy.cortex import Cortex
 from tmsrt.anatomy.head import HeadModel
 from tmsrt.anatomy.signals import channel_rows, second_moment
 
 _DEPTH_LIMIT = 10.0  # No source counts as more than this many times weaker than the strongest.
-_LAPLACIAN_LEAK = 0.01  # A closed mesh's Laplacian is singular without it.
+_LAPLACIAN_LEAK = 0.1  # A closed mesh's Laplacian is singular without it.
 _SIGNAL_SHARE = 0.95  # of the data's power, spanned by the modes that prelocalisation uses
 _LIKELY_SHARE = 0.02  # of the sources, which get a prior variance of their own
 _BAYES_ITERATIONS = 200
@@ -80,14 +80,13 @@ def minimum_norm(
 def cloreta(head: HeadModel, data: Any) -> Inverse:
     """Return cortically constrained LORETA: the smoothest currents that explain the data.
 
-    The lead field's columns are scaled to unit length against depth bias. The weight of
-    smoothness is chosen by generalised cross-validation on `data`, an array or MNE object.
+    The lead field's columns are scaled to one length against depth bias, so each current is that
+    which a source of median strength would need. The weight of smoothness is chosen by generalised
+    cross-validation on `data`, an array or MNE object.
     """
     whitener = _whitener(head, None, 0.0)
-    gain = whitener @ head.gain
-    lengths = np.linalg.norm(gain, axis=0)
-    spread = _smoothed(head.cortex, (gain / lengths).T) / lengths[:, None]
-    powers, modes = np.linalg.eigh(gain @ spread)
+    spread = _smoothed_gain(head, levelled=True) @ whitener.T
+    powers, modes = np.linalg.eigh(whitener @ _levelled_gain(head) @ spread)
     powers = powers.clip(powers[-1] * 1e-12)
     project = modes.T @ whitener
     observed = np.diag(project @ second_moment(data, head.channel_names) @ project.T)
@@ -120,7 +119,7 @@ def empirical_bayes(
     likely = fit * (fit >= np.quantile(fit, 1 - _LIKELY_SHARE))
     depth = _depth_prior(head, 0.5)
     spreads = [(depth * prior)[:, None] * gain.T for prior in (1.0, fit, likely)]
-    spreads.append(_smoothed(head.cortex, gain.T))
+    spreads.append(_smoothed_gain(head, levelled=False) @ whitener.T)
     components = np.array([*(gain @ spread for spread in spreads), np.eye(len(gain))])
     weights = _likeliest_weights(components, observed)
     spread = np.tensordot(weights[:-1], spreads, 1)
@@ -162,6 +161,7 @@ def _whitener(head: HeadModel, noise_cov: mne.Covariance | Floats | None, loadin
     return np.asarray((modes[:, kept] / np.sqrt(powers[kept])).T @ basis)
 
 
+@lru_cache(maxsize=4)
 def _depth_prior(head: HeadModel, depth: float) -> Floats:
     """Weigh each source by its gain in its best direction, so that folds do not count as depth."""
     gain = (head.free_gain - head.free_gain.mean(axis=0)).transpose(1, 0, 2)
@@ -169,9 +169,16 @@ def _depth_prior(head: HeadModel, depth: float) -> Floats:
     return np.asarray(np.maximum(strengths / strengths.max(), _DEPTH_LIMIT**-2) ** -depth)
 
 
-def _smoothed(cortex: Cortex, maps: Floats) -> Floats:
-    """Multiply sources × k by (LᵀL)⁻¹, where L takes each source less its neighbours' mean."""
-    neighbours = (cortex.edges > 0).astype(float)
+def _levelled_gain(head: HeadModel) -> Floats:
+    lengths = np.linalg.norm(head.gain, axis=0)
+    return np.asarray(head.gain * np.median(lengths) / lengths)
+
+
+@lru_cache(maxsize=4)
+def _smoothed_gain(head: HeadModel, *, levelled: bool) -> Floats:
+    """Return (LᵀL)⁻¹ Gᵀ, where L takes each source less its neighbours' mean."""
+    maps = (_levelled_gain(head) if levelled else head.gain).T
+    neighbours = (head.cortex.edges > 0).astype(float)
     counts = neighbours.sum(axis=1)
     if (counts == 0).mean() > 0.5:
         raise InputError(

@@ -38,7 +38,7 @@ class RegionProjection:
 def region_projection(channel_names: Sequence[str], *, montage: Montage = None) -> RegionProjection:
     """Return the minimum norm on the template head, averaged by region.
 
-    It depends on nothing but its arguments. The first call for a set of electrodes takes
+    It depends on nothing but its arguments. The first call in a process takes a few
     seconds, so make it before the run starts.
     """
     placed = known_positions(channel_names, montage=montage)

@@ -95,8 +95,7 @@ def _weights(inverse: Inverse, sources: Ints, moment: Floats | None, mode: Mode)
         return np.asarray(flips @ kernel / len(sources))
     # Through the root of the moment the decomposition stays small, however large the region.
     powers, modes = np.linalg.eigh(moment)
-    pattern = np.linalg.svd(kernel @ (modes * np.sqrt(powers.clip(0))), full_matrices=False)[0][
-        :, 0
-    ]
+    root = modes * np.sqrt(powers.clip(0))
+    pattern = np.linalg.svd(kernel @ root, full_matrices=False).U[:, 0]
     sign = 1 if pattern @ flips >= 0 else -1
     return np.asarray(sign * pattern @ kernel / np.sqrt(len(sources)))

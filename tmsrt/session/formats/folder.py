@@ -15,12 +15,16 @@ from tmsrt.session.formats.brainvision import BinarySamples, read_markers
 from tmsrt.session.formats.channel_types import channel_type
 from tmsrt.session.formats.recording import read_file
 from tmsrt.session.formats.streamed import StreamedRaw, log, new_info, set_markers
+from tmsrt.session.writer import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 _DESCRIPTION = "session.json"
 _OWN_RECORDING = "eeg.vhdr"
 _MAX_BYTES = 50_000_000
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class _Unusable(Exception):
+    """What is wrong with session.json. The recording beside it may still be whole."""
 
 
 class _Channel(BaseModel):
@@ -58,13 +62,12 @@ def read_folder(folder: Path, *, visited: tuple[Path, ...] = ()) -> mne.io.BaseR
     """Open a session's own samples or, for the output of a replay, those that it replayed."""
     try:
         description = _describe(folder)
-    except (json.JSONDecodeError, FileNotFoundError, RecursionError) as error:
-        fault = "missing" if isinstance(error, FileNotFoundError) else f"damaged ({error})"
+    except _Unusable as fault:
         if not (folder / _OWN_RECORDING).is_file():
             raise InputError(
                 f'"{folder}" is not a usable session folder: {_DESCRIPTION} is {fault}; '
                 "give a folder that tmsrt wrote, or a recording's file"
-            ) from error
+            ) from fault
         log.warning('%s in "%s" is %s: reading %s', _DESCRIPTION, folder, fault, _OWN_RECORDING)
         return read_file(folder / _OWN_RECORDING)
     if description.recording == _OWN_RECORDING:
@@ -79,11 +82,14 @@ def read_folder(folder: Path, *, visited: tuple[Path, ...] = ()) -> mne.io.BaseR
 def _describe(folder: Path) -> _Description:
     file = folder / _DESCRIPTION
     if not file.exists():
-        raise FileNotFoundError(file)
-    content = json.loads(read_text(file, what="session description", max_bytes=_MAX_BYTES))
+        raise _Unusable("missing")
+    try:
+        content = json.loads(read_text(file, what="session description", max_bytes=_MAX_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise _Unusable(f"damaged ({error})") from error
     version = content.get("format_version") if isinstance(content, dict) else None
     if not isinstance(version, int) or version < 1:
-        raise InputError(f'"{file}" has no valid format_version, so it is not a tmsrt session')
+        raise _Unusable("without a valid format_version")
     if version > FORMAT_VERSION:
         raise InputError(
             f'the session "{folder}" has format_version {version}, but this tmsrt reads up to '
@@ -94,7 +100,7 @@ def _describe(folder: Path) -> _Description:
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))
-        raise InputError(f'"{file}" is damaged: {key}: {first["msg"].lower()}') from error
+        raise _Unusable(f"damaged ({key}: {first['msg'].lower()})") from error
 
 
 def _own_recording(folder: Path, description: _Description) -> mne.io.BaseRaw:

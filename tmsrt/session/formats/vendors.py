@@ -68,8 +68,12 @@ def read_ant(file: Path) -> mne.io.BaseRaw:
 
 def read_eximia(file: Path) -> mne.io.BaseRaw:
     """Open a Nexstim eXimia file. MNE knows its layout, but leaves EEG and EOG in microvolts."""
-    if file.stat().st_size < 128:
+    with file.open("rb") as opened:
+        head = opened.read(1024)
+    if len(head) < 128:
         raise InputError(f'the recording "{file}" holds no samples')
+    if head.isascii() and b"\0" not in head:  # The format has no header to know it by.
+        raise InputError(f'"{file}" is text, not an eXimia recording; copy it again')
     source = mne.io.read_raw_eximia(file)
     types = source.get_channel_types()
     scales = [channel["cal"] for channel in source.info["chs"]]

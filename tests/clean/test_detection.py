@@ -69,6 +69,13 @@ def test_clipped_inverted_or_small_artifacts_and_bursts_are_found_once(gain, rai
     assert run(np.clip(eeg + gain * artifacts, -rail, rail)).pulses == pulses
 
 
+@pytest.mark.parametrize("sfreq", [160, 500, 1000, 5000])
+def test_stream_that_starts_in_strong_hum_has_no_pulse(sfreq):
+    angles = 2 * np.pi * 50 * np.arange(2 * sfreq) / sfreq + 1
+    hum = np.outer(np.linspace(1e-3, 5e-3, 8), np.sin(angles))
+    assert run(background(sfreq) + hum, sfreq).pulses == []
+
+
 def test_flat_channels_do_not_hide_a_pulse():
     eeg = add_artifacts(background(n_channels=32), PULSES)
     eeg[:29] = 0.0

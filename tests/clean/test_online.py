@@ -244,7 +244,7 @@ def test_nothing_compiles_after_warm_up():
             outputs.append([cleaner.fast(chunk).copy(), cleaner.finish()])
             np.testing.assert_array_equal(outputs[0], outputs[-1])
     assert compiled() == before
-    assert len(fast_path.run_fast.signatures) == len(clean_path.run_clean.signatures) == 1
+    assert len(fast_path.run_fast.signatures) == len(autoregression.continue_series.signatures) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The delayed path: gaps bridged from both sides, the same filters, and the reference."""
 
+from typing import Any
+
 import numpy as np
 
 from tmsrt._common.arrays import Bools, Floats
@@ -32,7 +34,7 @@ def run_clean(plans: Plan, state: Floats, ring: Floats, mask: Bools, stop: int, 
     """
     plan = plans[0]
     n_channels = ring.shape[1]
-    bank = np.int64(CLEAN_BANK)  # a literal would compile the callees once more
+    bank: Any = np.int64(CLEAN_BANK)  # a literal would compile the callees once more
     first_output = (stop + plan.factor - 1) // plan.factor - len(out)
     for n in range(plan.released, stop):
         now = n % len(ring)

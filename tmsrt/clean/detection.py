@@ -47,6 +47,7 @@ def tune_detection(plan: Plan, sfreq: float) -> None:
     lag, rise = max(round(sfreq / 5000), 1), max(round(0.0006 * sfreq), 1)
     plan["lag"], plan["rise"] = lag, rise
     plan["artifact_spacing"] = max(samples_covering(0.0015, sfreq), rise + 2 * lag)
+    plan["next_artifact"] = rise + 2 * lag + 1  # before that there is nothing to compare with
     plan["trigger_spacing"] = samples_covering(0.0008, sfreq)
     # EEG itself bends more from sample to sample when these are far apart.
     plan["floor"] = 40e-6 if sfreq >= 2000 else 100e-6

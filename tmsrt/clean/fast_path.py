@@ -1,5 +1,7 @@
 """The causal path: each raw sample is judged, repaired and filtered as it arrives."""
 
+from typing import Any
+
 import numpy as np
 
 from tmsrt._common.arrays import Bools, Floats
@@ -43,7 +45,7 @@ def run_fast(
     """
     plan = plans[0]
     n_channels = ring.shape[1]
-    paused_at, n_out = plan.paused_at, plan.paused_out
+    paused_at, n_out = int(plan.paused_at), int(plan.paused_out)
     plan.paused_at, plan.paused_out = -1, 0
     for index in range(max(paused_at, 0), len(chunk)):
         n = plan.received
@@ -57,7 +59,7 @@ def run_fast(
                 if code > 0:
                     _note_pulse(plan, mask, n, code)
             if plan.detect and is_artifact(plan, state, ring, n, mask[now]):
-                _note_pulse(plan, mask, n, np.int64(-1))
+                _note_pulse(plan, mask, n, -1)
             used_up = n - plan.forecast_start == len(state) - FORECAST
             if plan.primed and (mask[now] if plan.forecast_start < 0 else used_up):
                 plan.paused_at, plan.paused_out = index, n_out
@@ -90,7 +92,7 @@ def run_fast(
 
         for c in range(n_channels):
             state[FAST_BANK, c] = recent[latest, c] - state[_BASELINE, c]
-        bank = np.int64(FAST_BANK)  # a literal would compile the callees once more
+        bank: Any = np.int64(FAST_BANK)  # a literal would compile the callees once more
         run_antialias(plan, state, bank)
         if n % plan.factor == 0:
             age = 0 if mask[now] else n - plan.resumed

@@ -12,6 +12,8 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 
+from tmsrt._common.arrays import Floats
+
 MOST_CHANNELS = 1024
 MOST_CODES = 256
 MOST_SECTIONS = 21  # 4 against aliasing, the high-pass, 16 notches
@@ -84,6 +86,13 @@ FORECAST = CLEAN_BANK + BANK_ROWS  # and all rows from here on
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+
+def new_state(forecast_rows: int, n_channels: int) -> Floats:
+    """Zeros that start on a cache line, so that vector stores do not straddle two."""
+    size = (FORECAST + forecast_rows) * n_channels
+    room = np.zeros(size + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size].reshape(-1, n_channels)
 
 
 def sample_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -92,7 +92,7 @@ class OnlineCleaner:
 
         width = self._before + self._after
         forecast_rows = width + width // 4 + 2
-        self._state = np.zeros((layout.FORECAST + forecast_rows, len(eeg)))
+        self._state = layout.new_state(forecast_rows, len(eeg))
         self._state[layout.SCALE] = eeg_scales(scale, eeg, n_columns)
         self._state[layout.ORIGIN] = np.nan
         self._state[layout.NOISE] = FIRST_NOISE

@@ -1,14 +1,22 @@
 """Measures of what a pulse evokes."""
 
 from tmsrt.evoked.complexity import pcist
+from tmsrt.evoked.mep import Mep, measure_mep
 from tmsrt.evoked.oscillations import SpectralResponse, spectral_response
+from tmsrt.evoked.running import RunningTep
 from tmsrt.evoked.tep import Peak, find_peaks, global_field, response_p_value, signal_to_noise
+from tmsrt.evoked.threshold import FiveOfTen, LikelihoodHunt
 
 __all__ = [
+    "FiveOfTen",
+    "LikelihoodHunt",
+    "Mep",
     "Peak",
+    "RunningTep",
     "SpectralResponse",
     "find_peaks",
     "global_field",
+    "measure_mep",
     "pcist",
     "response_p_value",
     "signal_to_noise",

@@ -56,7 +56,7 @@ def measure_mep(
     window
         Seconds after the pulse in which to look.
     """
-    samples = np.asarray(epoch, dtype=np.float64)
+    samples: Floats = np.asarray(epoch, dtype=np.float64)
     if samples.ndim != 1:
         raise InputError(f"epoch must be one channel's samples, but its shape is {samples.shape}")
     if not 0 < sfreq < np.inf:

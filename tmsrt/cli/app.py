@@ -5,7 +5,7 @@ import sys
 import typer
 
 from tmsrt._common.errors import TmsrtError
-from tmsrt.cli import analyze, check, replay, run
+from tmsrt.cli import analyze, check, export, replay, run
 
 app = typer.Typer(
     help="Real-time TMS-EEG and closed-loop stimulation. Research use only.",
@@ -14,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.demo, run.run, check.check, replay.replay):
+for command in (run.demo, run.run, check.check, replay.replay, export.export):
     app.command()(command)
 app.add_typer(analyze.app, name="analyze")
 

@@ -61,12 +61,17 @@ def marker_samples(raw: "mne.io.BaseRaw", marker: str) -> _Indices:
 
 def all_markers(raw: "mne.io.BaseRaw") -> dict[str, _Indices]:
     """Return the samples of every annotation and trigger code, by name."""
-    markers = _annotated(raw)
+    return trigger_markers(raw) | _annotated(raw)
+
+
+def trigger_markers(raw: "mne.io.BaseRaw") -> dict[str, _Indices]:
+    """Return the samples of every code on a trigger channel, by name."""
+    markers = {}
     triggers = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
     for index in triggers:
         starts, codes = _trigger_events(raw, index)
         for code in np.unique(codes):
-            markers.setdefault(f"{raw.ch_names[index]}/{code}", starts[codes == code])
+            markers[f"{raw.ch_names[index]}/{code}"] = starts[codes == code]
     return markers
 
 

@@ -134,8 +134,10 @@ class Dialogue(ABC):
                 yield
                 continue
             try:
+                heard_at = self.heard_at
                 yield from job
-                self._misses = 0
+                if self.heard_at != heard_at:
+                    self._misses = 0
             except NoReplyError:
                 self._misses += 1
                 if self._misses >= _MISSES:
@@ -176,12 +178,12 @@ class Dialogue(ABC):
         raise DeviceError(f"the {name} stays armed though told to disarm; disarm it by hand")
 
     def _set_up(self, stimulus: Stimulus) -> Job[None]:
-        if self.armed and self._needs_standby(stimulus):
-            arm_again = self._arm_due or self._armed_by_us
-            self._stand_down()
-            self._arm_due = arm_again
-            return
         for _ in range(_TRIES):
+            if self.armed and self._needs_standby(stimulus):
+                arm_again = self._arm_due or self._armed_by_us
+                self._stand_down()
+                self._arm_due = arm_again
+                return
             yield from self._send_settings(stimulus)
             if self._disarm_due or self._wish.stimulus != stimulus:
                 return

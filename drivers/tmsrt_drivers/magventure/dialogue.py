@@ -124,7 +124,9 @@ class MagProDialogue(Dialogue):
         return self._command(codec.ENABLE)
 
     def _send_settings(self, stimulus: Stimulus) -> Job[None]:
-        if self._needs_standby(stimulus):
+        # Read first: a command whose answer was lost may have been obeyed all the same.
+        yield from self._check()
+        if self._needs_standby(stimulus) and not (self.armed or self._disarm_due):
             yield from self._command(codec.write_pulse(self._model, self._pulse_for(stimulus)))
         if not (self._disarm_due or self._has_amplitudes(stimulus)):
             self._settled_at = max(self._settled_at, self._now + AFTER_AMPLITUDE)

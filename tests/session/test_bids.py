@@ -5,11 +5,11 @@ import shutil
 
 import mne
 import mne_bids
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.session.formats.made_session import ROTATION, VOLTS, pulse, write_session
+import tmsrt
+from tests.session.formats.made_session import ROTATION, VOLTS, write_session
 from tmsrt._common.errors import InputError, RunError
 from tmsrt.session.bids import export_bids
 from tmsrt.session.formats import marker_samples, read_recording
@@ -54,14 +54,20 @@ def test_mne_bids_reads_samples_pulses_intensities_and_poses(folder, root, cli):
     assert_allclose(raw.get_data(), VOLTS, rtol=1e-6)
     assert beside(header, "eeg.eeg").read_bytes() == (folder / "eeg.eeg").read_bytes()
     first, second = raw.annotations[raw.annotations.description == "TMS"].extras
-    assert (first["intensity_mso"], first["intensity_rmt"], first["x_mm"]) == (55, 110, -37.5)
-    assert tuple(first[f"coil_{axis}{along}"] for along in "xyz" for axis in "xyz") == ROTATION
-    assert (second["condition"], second["phase_deg"]) == ("trough", -171.5)
+    assert [float(first[key]) for key in ("intensity_mso", "intensity_rmt", "x_mm")] == [
+        55,
+        110,
+        -37.5,
+    ]
+    assert tuple(float(first[f"coil_{a}{along}"]) for along in "xyz" for a in "xyz") == ROTATION
+    assert (second["condition"], float(second["phase_deg"])) == ("trough", -171.5)
     for name, samples in {"TMS": [1000, 2000], "refused": [3000], "unconfirmed": [4000]}.items():
         assert_array_equal(marker_samples(raw, name), samples)
     assert_array_equal(marker_samples(read_recording(header), "TMS"), [1000, 2000])
     assert "Comment/note: Zoë, sneezed" in raw.annotations.description
-    across_gap = mne.Epochs(raw, [[3400, 0, 1]], baseline=None, verbose="error").drop_bad()
+    across_gap = mne.Epochs(raw, [[3400, 0, 1]], baseline=None, verbose="error").drop_bad(
+        verbose="error"
+    )
     assert across_gap.drop_log == (("BAD_gap",),)
 
 
@@ -121,6 +127,8 @@ def test_wrong_folders(folder, root, tmp_path):
         export_bids(tmp_path, root)
     with pytest.raises(InputError, match="not a BIDS dataset"):
         export_bids(folder, tmp_path)
+    with pytest.raises(InputError, match="export that one"):
+        export_bids(write_session(tmp_path / "replay", recording="", source=str(folder)), root)
     export_bids(folder, root)
     with pytest.raises(InputError, match="already in the dataset"):
         export_bids(shutil.copytree(folder, tmp_path / "copy"), root, subject="other")
@@ -158,10 +166,9 @@ def test_a_crashed_session_keeps_pulses_beyond_its_last_sample(folder, root):
 
 
 def test_a_replay_exports_the_real_recording_behind_it(data, root, tmp_path):
-    file = data / "formats/edf/test_bdf_stim_channel.bdf"
-    records = [pulse(242, "recorded")]
-    replay = write_session(tmp_path / "replay", records, recording=str(file), sfreq=500.0)
+    file = data / "tms/emg/Example Data 1.vhdr"
+    replay = tmsrt.replay(file, out=tmp_path / "replay", pulse_marker="S255")
     raw, original = read_back(export_bids(replay, root)), mne.io.read_raw(file, verbose="error")
     assert_allclose(raw.get_data(), original.get_data(), rtol=1e-6)
-    assert_array_equal(marker_samples(raw, "TMS"), [242])
-    assert np.sum(raw.annotations.description == "Status/1") == 7
+    assert len(marker_samples(raw, "TMS")) == 20
+    assert_array_equal(marker_samples(raw, "TMS"), marker_samples(original, "S255"))

@@ -74,9 +74,9 @@ def test_folders_that_cannot_be_read(folder, tmp_path):
 def test_a_replay_opens_what_it_replayed(folder, tmp_path):
     replay = write_session(tmp_path / "replay")
     np.zeros(4, "<f4").tofile(replay / "eeg.eeg")
-    edit(replay, recording=str(folder))
+    edit(replay, source=str(folder))
     assert_allclose(read_recording(replay).get_data(), VOLTS, rtol=1e-6)
-    for recording, message in {"gone.edf": "not there", str(replay): "names itself"}.items():
-        edit(replay, recording=recording)
+    for source, message in {"gone.edf": "not there", str(replay): "names itself"}.items():
+        edit(replay, source=source)
         with pytest.raises(InputError, match=message):
             read_recording(replay)

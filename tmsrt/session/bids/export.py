@@ -13,7 +13,8 @@ from tmsrt._common.errors import InputError, RunError
 from tmsrt._common.tsv import MISSING, write_tsv
 from tmsrt.session.bids.dataset import SIDECAR_KEY, Dataset, json_text
 from tmsrt.session.bids.events import COLUMNS, GAP_EVENT, Event, describe_columns, list_events
-from tmsrt.session.bids.recording import bids_types, write_recording
+from tmsrt.session.bids.recording import bids_types, is_run, write_recording
+from tmsrt.session.formats.folder import session_folder_of
 from tmsrt.session.session import Session
 
 _MAX_LABEL = 32  # Three labels and the dataset's path have to fit Windows' 260 characters.
@@ -66,6 +67,12 @@ def export_bids(
     if run is not None and (not isinstance(run, int) or run < 1):
         raise InputError(f"run must be a whole number from 1, not {run!r}")
     raw = source.read_raw()
+    origin = Path(raw.filenames[0] or "")
+    if not is_run(source) and session_folder_of(origin.with_suffix(".vhdr")):
+        raise InputError(
+            f'"{source.path}" is a replay of the session "{origin.parent}"; export that one, '
+            "which holds the intensities and poses"
+        )
     title = task or (None if anonymize else source.info.get("protocol", {}).get("name")) or "tms"
     task = _given("task", task) if task is not None else _label(title.title()) or "tms"
     session = _given("ses", session)
@@ -126,14 +133,15 @@ def _default_subject(dataset: Dataset, code: str | None, *, simulated: bool) -> 
 
 def _own_part(source: Session, *, anonymize: bool) -> dict[str, Any]:
     info = source.info
-    profile = info.get("profile", {})
+    rig = info if is_run(source) else {}  # A replay's rig and thresholds are stand-ins.
+    profile = rig.get("profile", {})
     origin = repr([info.get(key) for key in ("started", "seed", "recording")])
     return {
         "Identity": hashlib.sha256(origin.encode()).hexdigest()[:24],
         "Version": info.get("versions", {}).get("tmsrt"),
-        "Simulated": bool(info.get("simulated")) and info.get("recording") == "eeg.vhdr",
+        "Simulated": bool(rig.get("simulated")),
         "Outcome": source.outcome,
-        "Thresholds": info.get("thresholds"),
+        "Thresholds": rig.get("thresholds"),
         **{
             device.title(): (profile.get(device) or {}).get("driver")
             for device in ("stimulator", "navigator", "robot")

@@ -21,6 +21,11 @@ _KINDS: dict[str, Kind] = {"eeg": "eeg", "emg": "emg", "stim": "trigger"}
 _MARKERS = {GIVEN: ("Stimulus", GIVEN), GAP_EVENT: ("New Segment", "")}
 
 
+def is_run(session: Session) -> bool:
+    """Tell a session with a recording of its own from a replay."""
+    return bool(session.info.get("recording") == "eeg.vhdr")
+
+
 def bids_types(raw: mne.io.BaseRaw) -> list[str]:
     return [_BIDS_TYPES.get(kind, "MISC") for kind in raw.get_channel_types()]
 
@@ -64,8 +69,8 @@ def _layout(session: Session, raw: mne.io.BaseRaw) -> Layout:
     """A run's own scales are kept, so that its samples come out bit for bit."""
     kinds = raw.get_channel_types()
     scales = [1e-6 if kind in ("eeg", "emg", "eog", "ecg") else 1.0 for kind in kinds]
-    if session.info.get("recording") == "eeg.vhdr":
-        scales = [channel["scale"] or 1.0 for channel in session.info["channels"]]
+    if is_run(session) and len(stored := session.info.get("channels", ())) == len(kinds):
+        scales = [channel.get("scale") or 1e-6 for channel in stored]
     channels = (
         Channel(name, _KINDS.get(kind, "misc"), 1.0 if kind == "stim" else scale)
         for name, kind, scale in zip(raw.ch_names, kinds, scales, strict=True)

@@ -44,7 +44,7 @@ class _Description(BaseModel):
 
     sfreq: _Positive
     channels: Annotated[list[_Channel], Field(min_length=1)]
-    recording: str = _OWN_RECORDING
+    source: str | None = None  # What a replay replayed; its pulses count that file's samples.
     started: datetime | None = None
     line_frequency: float | None = None
 
@@ -70,10 +70,10 @@ def read_folder(folder: Path, *, visited: tuple[Path, ...] = ()) -> mne.io.BaseR
             ) from fault
         log.warning('%s in "%s" is %s: reading %s', _DESCRIPTION, folder, fault, _OWN_RECORDING)
         return read_file(folder / _OWN_RECORDING)
-    if description.recording == _OWN_RECORDING:
+    if description.source is None:
         raw = _own_recording(folder, description)
     else:
-        raw = _replayed_recording(folder, description, visited)
+        raw = _replayed_recording(folder, description.source, description.sfreq, visited)
     if description.line_frequency:
         raw.info["line_freq"] = description.line_frequency
     return raw
@@ -126,23 +126,23 @@ def _own_recording(folder: Path, description: _Description) -> mne.io.BaseRaw:
 
 
 def _replayed_recording(
-    folder: Path, description: _Description, visited: tuple[Path, ...]
+    folder: Path, source: str, sfreq: float, visited: tuple[Path, ...]
 ) -> mne.io.BaseRaw:
     if folder.resolve() in visited:
-        raise InputError(f'the session "{folder}" names itself as its recording')
-    name = PureWindowsPath(description.recording).name
-    candidates = (folder / description.recording, folder / name)
+        raise InputError(f'the session "{folder}" names itself as its source')
+    name = PureWindowsPath(source).name
+    candidates = (folder / source, folder / name, folder.parent / name)
     path = next((path for path in candidates if path.exists()), None)
     if path is None:
         raise InputError(
-            f'"{folder}" is a replay of "{description.recording}", which is not there; '
-            f'put it back, or correct "recording" in {_DESCRIPTION}'
+            f'"{folder}" is a replay of "{source}", which is not there; '
+            f'put it back, or correct "source" in {_DESCRIPTION}'
         )
     session = session_folder_of(path)
     raw = read_folder(session, visited=(*visited, folder.resolve())) if session else read_file(path)
-    if not np.isclose(raw.info["sfreq"], description.sfreq):
+    if not np.isclose(raw.info["sfreq"], sfreq):
         raise InputError(
             f'"{path}" is sampled at {raw.info["sfreq"]:g} Hz, but the recording that "{folder}" '
-            f"replayed was at {description.sfreq:g} Hz; put the original back"
+            f"replayed was at {sfreq:g} Hz; put the original back"
         )
     return raw

@@ -120,7 +120,7 @@ def test_nothing_compiles_after_the_warm_up():
     warm_up()
     compiled = {name: one for name, one in vars(kernels).items() if hasattr(one, "signatures")}
     before = signatures()
-    assert [len(before[name]) for name in ("run_filter", "run_phastimate", "run_etp")] == [1, 1, 1]
+    assert [len(before[name]) for name in before if name.startswith("run_")] == [1, 1, 1, 1]
     data = simulated()[0][:, : 6 * SFREQ]
     for kind in ESTIMATORS.values():
         for rest in (data, np.array(data, dtype=float, order="C"), (data * 1e7).astype(np.int16)):

@@ -10,8 +10,9 @@ from tmsrt.phase.forecast import forecast_taps, segment_spectra
 from tmsrt.phase.reference import Band, check_band, one_signal, reference_span
 
 _GUARD = 0.005  # s before a pulse that artifact repair may have touched.
-_RESPONSE = 0.3  # s for which an earlier pulse's evoked response is taken to last.
-_WINDOW = 0.6  # Of the reference filter's length.
+# Shares of the reference filter's length: the past that is read, and how long an earlier pulse's
+# response is taken to last in the band.
+_WINDOW, _RESPONSE = 0.6, 0.3
 
 
 def achieved_phase(
@@ -57,7 +58,7 @@ def achieved_phase(
 
     starts = samples - ahead - length + 1
     ordered = np.sort(samples)
-    earliest = starts - round(_RESPONSE * sfreq)
+    earliest = starts - round(_RESPONSE * reference_span(band) * sfreq)
     alone = np.searchsorted(ordered, earliest) == np.searchsorted(ordered, samples)
     usable = alone & (starts >= 0) & (starts + length <= len(values))
     windows = values[starts[usable, None] + np.arange(length)]

@@ -38,7 +38,8 @@ class ErrorCurve:
 
     def __call__(self, amplitude: ArrayLike) -> Floats:
         errors = np.interp(np.asarray(amplitude), self._amplitudes, self._errors)
-        return np.fmin(errors, _MOST)  # Also for NaN.
+        bounded: Floats = np.fmin(errors, _MOST)  # Also for NaN.
+        return bounded
 
 
 def _resultant(ratio: Floats) -> Floats:

@@ -49,7 +49,7 @@ class Echt(PhaseEstimator):
         wanted, mirrored = taps @ tone / 2, taps @ tone.conj() / 2
         gain = wanted.conjugate() / (abs(wanted) ** 2 + abs(mirrored) ** 2)
         taps = taps * gain * self._turn(self.horizon)
-        self._arguments = kernels.filter_arguments(self.weights, taps)
+        self._arguments = (self.weights, np.zeros(2 * self.memory), kernels.real_taps(taps))
         return convolve(rest.signal, taps[::-1])[rest.samples]
 
     def _run(self, rows: Floats) -> Complexes:

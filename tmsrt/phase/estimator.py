@@ -36,7 +36,7 @@ class Rest:
 
     def rows(self) -> Floats:
         """Return the target signal as the kernels take it, as their only channel."""
-        return (self.signal - self.signal.mean()).astype(np.float32).reshape(-1, 1)
+        return np.array(self.signal - self.signal.mean(), dtype=np.float32).reshape(-1, 1)
 
 
 class PhaseEstimator(ABC):

@@ -76,7 +76,7 @@ class Etp(PhaseEstimator):
         while bias(period + step) < bias(period):
             period += step
         self.period = period
-        return np.abs(found) * np.exp(2j * np.pi * since_peak / period)
+        return np.asarray(np.abs(found) * np.exp(2j * np.pi * since_peak / period))
 
     def _typical_period(self, rhythm: Floats) -> float:
         from scipy.signal import find_peaks

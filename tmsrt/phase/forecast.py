@@ -19,7 +19,7 @@ def segment_spectra(segments: Floats) -> Floats:
     taper = np.sin(np.pi * (np.arange(steps.shape[1]) + 0.5) / steps.shape[1])
     steps *= taper
     steps *= shrink_outliers(np.linalg.norm(steps, axis=1), _OUTLIER)[:, None]
-    return np.abs(np.fft.rfft(steps, 2 * segments.shape[1])) ** 2
+    return np.asarray(np.abs(np.fft.rfft(steps, 2 * segments.shape[1])) ** 2)
 
 
 def forecast_taps(
@@ -40,4 +40,4 @@ def forecast_taps(
     column = one_side[: length - 1].copy()
     column[0] *= 1 + 1e-6
     on_steps = solve_toeplitz(column, cross)
-    return np.diff(on_steps, prepend=0, append=0)[::-1]
+    return np.asarray(np.diff(on_steps, prepend=0, append=0)[::-1])

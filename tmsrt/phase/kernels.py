@@ -21,33 +21,42 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @vector_kernel
-def _push(ring: Floats, count: int, weights: Floats, row: Floats) -> Floats:
-    """Store sample number `count` of a spatial filter's output; return the window, oldest first."""
-    value = 0.0
-    for channel in range(len(row)):
-        value += weights[channel] * row[channel]
+def _store(ring: Floats, count: int, value: float) -> Floats:
+    """Store sample number `count`; return the window, oldest first."""
     length = len(ring) // 2
     slot = count % length
     ring[slot] = ring[slot + length] = value
     return ring[slot + 1 : slot + 1 + length]
 
 
-def filter_arguments(
-    spatial: Floats, taps: Complexes, side_taps: Complexes | None = None
-) -> tuple[Floats, ...]:
-    """Lay out a filter as `run_filter` takes it. Taps run from oldest to latest."""
-    side = np.zeros((0, 1), dtype=np.complex128) if side_taps is None else side_taps
-    return (
-        np.array(spatial, dtype=np.float64, order="C", ndmin=2),
-        np.zeros(2 * len(taps)),
-        np.array([taps.real, taps.imag]),
-        np.zeros((len(side), 2 * side.shape[1])),
-        np.ascontiguousarray(np.stack([side.real, side.imag], axis=1)),
-    )
+@vector_kernel
+def _push(ring: Floats, count: int, weights: Floats, row: Floats) -> Floats:
+    return _store(ring, count, _dot(weights, row))
+
+
+def real_taps(taps: Complexes) -> Floats:
+    """Return complex taps as the kernels take them: real and imaginary parts as two rows."""
+    return np.ascontiguousarray(np.stack([taps.real, taps.imag], axis=-2))
 
 
 @vector_kernel
-def run_filter(
+def _filter(taps: Floats, window: Floats) -> complex:
+    return complex(_dot(taps[0], window), _dot(taps[1], window))
+
+
+@vector_kernel
+def run_filter(rows: Floats, clock: Ints, weights: Floats, ring: Floats, taps: Floats) -> Complexes:
+    """Apply a complex FIR filter to the target."""
+    out = np.empty(len(rows), dtype=np.complex128)
+    for index in range(len(rows)):
+        window = _push(ring, clock[0], weights, rows[index])
+        clock[0] += 1
+        out[index] = _filter(taps, window) if clock[0] >= len(window) else 0j
+    return out
+
+
+@vector_kernel
+def run_wiener(
     rows: Floats,
     clock: Ints,
     spatial: Floats,
@@ -55,18 +64,28 @@ def run_filter(
     taps: Floats,
     side_rings: Floats,
     side_taps: Floats,
+    sizes: Floats,
+    most_power: float,
 ) -> Complexes:
-    """Apply a complex FIR filter to the target (`spatial[0]`), and shorter ones to side signals."""
+    """Filter the target (`spatial[0]`) with `taps[0]`, and add a correction.
+
+    That comes from `taps[1]` and the side signals. It is scaled down while its mean power over the
+    latest `sizes` is above `most_power`.
+    """
     out = np.empty(len(rows), dtype=np.complex128)
     for index in range(len(rows)):
         window = _push(ring, clock[0], spatial[0], rows[index])
-        real, imaginary = _dot(taps[0], window), _dot(taps[1], window)
+        correction = _filter(taps[1], window)
         for side in range(len(side_rings)):
             recent = _push(side_rings[side], clock[0], spatial[side + 1], rows[index])
-            real += _dot(side_taps[side, 0], recent)
-            imaginary += _dot(side_taps[side, 1], recent)
+            correction += _filter(side_taps[side], recent)
+        latest = _store(sizes, clock[0], abs(correction))
+        power = _dot(latest, latest) / len(latest)
+        if not power <= most_power:
+            correction *= most_power / power
         clock[0] += 1
-        out[index] = complex(real, imaginary) if clock[0] >= len(window) else 0j
+        filled = clock[0] >= len(window) + len(latest) - 1
+        out[index] = _filter(taps[0], window) + correction if filled else 0j
     return out
 
 
@@ -201,6 +220,8 @@ def warm_up() -> None:
 
     rows, clock = np.zeros((0, 1), dtype=np.float32), np.zeros(1, dtype=np.int64)
     vector, matrix, turns = np.zeros(2), np.zeros((1, 2)), np.ones(1, dtype=np.complex128)
-    run_filter(rows, clock, matrix, vector, matrix, matrix, np.zeros((1, 2, 1)))
+    stack = np.zeros((2, 2, 1))
+    run_filter(rows, clock, vector, vector, matrix)
+    run_wiener(rows, clock, matrix, vector, stack, matrix, stack, vector, 1.0)
     run_phastimate(rows, clock, vector, vector, turns, turns, vector, vector, 0, 1)
     run_etp(rows, clock, vector, vector, matrix, matrix, 0, 1, 1.0, 0.0)

@@ -13,7 +13,9 @@ from tmsrt.phase.features import Components, LagSteps, shrink_outliers
 from tmsrt.phase.forecast import forecast_taps, segment_spectra
 from tmsrt.phase.reference import Band, convolve, reference_span
 
-_MEMORY = 0.8  # Of the reference filter's length.
+# Shares of the reference filter's length: the taps, and the stretch that judges their correction.
+_LENGTH, _WATCH = 0.8, 0.2
+_MOST_POWER = 2.0  # Of the correction, over its power at rest.
 # Seconds for 8–13 Hz, and as many cycles for other bands.
 _SIDE_MEMORY = 0.12
 _FIRST_STEP, _WIDEST_STEP = 0.004, 0.016
@@ -27,9 +29,10 @@ class WienerPhase(PhaseEstimator):
     """The linear estimate of the non-causal analytic signal that had the least error at rest.
 
     `fit` starts from the best filter for the target's spectrum, which a few seconds of rest give.
-    Ridge regression then adds what the data support beyond that, from 0.8 s of the target and
+    Ridge regression then corrects that as far as the data support it, from 0.8 s of the target and
     0.12 s of up to 20 spatial components of all channels (for 8–13 Hz). Its penalty is
-    cross-validated. Live, an estimate is one dot product.
+    cross-validated. Live, that correction is scaled down whenever it is much larger than it was at
+    rest, so an electrode that goes bad outside the target does little harm.
 
     Parameters
     ----------
@@ -48,12 +51,13 @@ class WienerPhase(PhaseEstimator):
         self, sfreq: float, weights: ArrayLike, *, band: Band = (8.0, 13.0), horizon: float = 0.0
     ) -> None:
         super().__init__(sfreq, weights, band=band, horizon=horizon)
-        self.memory = self._samples(_MEMORY * reference_span(self.band))
+        self._length = self._samples(_LENGTH * reference_span(self.band))
+        self.memory = self._length + self._samples(_WATCH * reference_span(self.band))
 
     def _learn(self, rest: Rest) -> Complexes:
         second = self.sfreq * self._stretch
-        side_memory = min(self.memory, max(2, round(_SIDE_MEMORY * second)))
-        long = LagSteps(self.memory, _FIRST_STEP * second, _WIDEST_STEP * second)
+        side_memory = min(self._length, max(2, round(_SIDE_MEMORY * second)))
+        long = LagSteps(self._length, _FIRST_STEP * second, _WIDEST_STEP * second)
         short = LagSteps(side_memory, _FIRST_STEP * second, _WIDEST_STEP * second)
         self._components = Components(rest.data, max(1, round(0.01 * second)))
         spatial = self._components.filters()
@@ -70,10 +74,17 @@ class WienerPhase(PhaseEstimator):
 
         taps, added, held_out = self._regress(rest, features)
         on_own, on_sides = np.split(added, [len(own_scale)])
-        self._arguments = kernels.filter_arguments(
-            np.vstack([self.weights, spatial]),
-            taps + long.taps(on_own * own_scale),
-            short.taps(on_sides.reshape(sides.shape[1:]) * side_scale),
+        side_taps = short.taps(on_sides.reshape(sides.shape[1:]) * side_scale)
+        sizes = np.abs(_times(features, added))
+        usual_power = float(np.mean((sizes * shrink_outliers(sizes, 4.0)) ** 2))
+        self._arguments = (
+            np.ascontiguousarray(np.vstack([self.weights, spatial])),
+            np.zeros(2 * self._length),
+            kernels.real_taps(np.array([taps, long.taps(on_own * own_scale)])),
+            np.zeros((len(spatial), 2 * side_memory)),
+            kernels.real_taps(side_taps),
+            np.zeros(2 * (self.memory - self._length + 1)),
+            _MOST_POWER * usual_power,
         )
         return held_out
 
@@ -86,7 +97,7 @@ class WienerPhase(PhaseEstimator):
         def from_spectrum(segments: Bools) -> tuple[Complexes, Complexes]:
             ahead = round(self.horizon * self.sfreq)
             spectrum = spectra[segments].mean(axis=0)
-            taps = forecast_taps(spectrum, self.sfreq, self.band, length=self.memory, ahead=ahead)
+            taps = forecast_taps(spectrum, self.sfreq, self.band, length=self._length, ahead=ahead)
             taps *= self._turn(self.horizon - ahead / self.sfreq)
             return taps, convolve(rest.signal, taps[::-1])[rest.samples]
 
@@ -117,7 +128,7 @@ class WienerPhase(PhaseEstimator):
         self._arguments[0][1:] = self._components.filters(without=channels)
 
     def _run(self, rows: Floats) -> Complexes:
-        return kernels.run_filter(rows, self._clock, *self._arguments)
+        return kernels.run_wiener(rows, self._clock, *self._arguments)
 
 
 def _per_size(features: Floats) -> Floats:

@@ -65,8 +65,8 @@ class Cortex:
         at_rest, *changed = (_rhythm_maps(labels, gains) for labels in self.labels)
         broad = [head.patch(positions, at, 70.0) for at in head.electrode_positions(_BROAD_SOURCES)]
         blink = _BLINK_UV * head.patch(positions, head.electrode_position("Fpz"), 50.0)
-        maps = [at_rest, *(layout - at_rest for layout in changed), broad, [blink]]
-        self.maps = np.concatenate(maps).astype(np.float32)
+        maps = [*at_rest, *(changed[0] - at_rest), *(changed[1] - at_rest), *broad, blink]
+        self.maps = np.array(maps, dtype=np.float32)
 
 
 def _balance(gains: np.ndarray, labels: np.ndarray, free: Sequence[int]) -> None:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-CENTRE = np.array([0.0, 15.0, 45.0])
+CENTRE: NDArray[np.float64] = np.array([0.0, 15.0, 45.0])
 RADIUS = 95.0
 AROUND_C3 = ("FC1", "FC5", "CP1", "CP5")
 

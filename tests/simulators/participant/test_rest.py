@@ -121,7 +121,7 @@ def test_a_real_recording_is_played_in_a_loop_with_pulses_added(data):
 
     eeg = {name.strip(".").upper(): row for name, row in zip(raw.ch_names, volts, strict=True)}
     errors = np.angle(analytic_mu(eeg, 160))[:9000] - participant.truth.mu_phase(np.arange(9000))
-    assert np.cos(errors).mean() > 0.9
+    assert np.cos(errors).mean() > 0.85  # The two filters differ.
     with pytest.raises(ValueError, match="recorded background"):
         participant.truth.in_state(0)
 

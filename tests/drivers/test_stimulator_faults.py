@@ -5,7 +5,8 @@ from itertools import pairwise
 import pytest
 
 from tests.drivers.stimulator_bench import CODE, RIGS, Bench
-from tmsrt.protocol import Protocol, Train
+from tests.engine.rigs import small_rig, start, with_status
+from tmsrt.protocol import Protocol, Single, Train
 from tmsrt.protocol.timeline import judge_protocol
 from tmsrt.safety.intensity import Thresholds
 from tmsrt.safety.limits import Limits
@@ -19,10 +20,10 @@ def bench(request):
 
 def test_a_device_that_never_answers_is_given_up_with_its_likely_causes(bench):
     bench.unit.set_fault("silent")
-    start = bench.clock.now()
+    began = bench.clock.now()
     with pytest.raises(DeviceError, match=r"on simulated does not answer.*port.*cable") as caught:
         bench.device.connect()
-    assert bench.clock.now() - start < 2
+    assert bench.clock.now() - began < 2
     assert ("unlock code" in str(caught.value)) == (bench.name == "magstim-rapid")
     bench.device.close()
 
@@ -71,6 +72,16 @@ def test_an_acknowledged_fire_without_a_pulse_is_no_evidence_and_is_not_repeated
     bench.unit.set_fault("no-discharge", False)
     bench.run(6)
     assert bench.device.take_discharges() == [] and bench.intensities == []
+
+
+@pytest.mark.parametrize("rig", ["sim-magstim", "sim-magventure"])
+def test_fires_without_a_pulse_are_unconfirmed_and_three_pause_the_block(rig, tmp_path):
+    block = Single(intensity="50 %MSO", pulses=6, interval="1.5 s")
+    run = start(tmp_path, block, rig=small_rig(rig))
+    run.rig.stimulator.unit.set_fault("no-discharge")
+    run.advance(15)
+    assert run.loop.guard.hold.rule == "unconfirmed"
+    assert len(run.rig.stimulator.unit.edges) == len(with_status(run.close(), "unconfirmed")) == 3
 
 
 def test_a_fire_command_whose_reply_is_lost_is_not_repeated():

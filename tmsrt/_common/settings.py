@@ -4,7 +4,7 @@ import difflib
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
@@ -24,7 +24,13 @@ AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(valu
 _known_keys: dict[str, set[str]] = {}
 
 
-class _ExplainsErrors(type(BaseModel)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _ExplainsErrors(ModelMetaclass):
     def __call__(cls, *arguments: Any, **fields: Any) -> Any:
         try:
             return super().__call__(*arguments, **fields)

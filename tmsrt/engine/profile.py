@@ -62,6 +62,7 @@ class Cleaning(Settings):
     reference: Names = ("average",)
     detect: Switch = True
     sound: Switch = False
+    marker_wait: Annotated[Seconds, Field(le=1)] = 0.1
 
 
 class Timing(Settings):

@@ -78,7 +78,7 @@ def _plan(
     if protocol is None:
         kept = {"network": before.protocol.network, "emg": before.protocol.emg} if before else {}
         protocol = Protocol(name="Replay", blocks=(Rest(duration=1.0),), **kept)
-    seeds = (seed, protocol.seed, before and before.seed, 0)
+    seeds = (seed, protocol.seed, before.seed if before else 0)
     plan = Plan(protocol, profile, thresholds, next(one for one in seeds if one is not None))
     verdict = plan.verdict()
     if not verdict.accepted:

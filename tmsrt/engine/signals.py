@@ -1,6 +1,6 @@
 """The way of the samples: raw, fast and clean."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from tmsrt.engine.rhythm import RhythmTracker
 
 _RAW_SECONDS, _FAST_SECONDS, _CLEAN_SECONDS = 11, 8, 30
-_MARKER_WAIT = 0.1  # s by which a pulse's marker may trail its samples and still be in time
 PHASE_COLUMNS = ("sample", "signal", "phase", "amplitude")
 
 
@@ -93,17 +92,19 @@ class Signals:
 def _cleaner(layout: Layout, profile: Profile) -> OnlineCleaner:
     cleaning, names = profile.cleaning, layout.names("eeg")
     word = cleaning.reference[0].lower() if len(cleaning.reference) == 1 else ""
-    reference = word if word in ("average", "none") else find_channels(cleaning.reference, names)
-    if reference == "average" and len(names) == 1:
-        reference = "none"
+    reference: Literal["average", "none"] | tuple[int, ...] = "none"
+    if word == "average":
+        reference = "average"
+    elif word != "none":
+        reference = tuple(find_channels(cleaning.reference, names))
     settings = CleanSettings(
         window=cleaning.window,
         highpass=cleaning.highpass,
         line=profile.eeg.line_frequency if cleaning.notch else None,
         rate=cleaning.rate,
-        reference=reference if isinstance(reference, str) else tuple(reference),
+        reference=reference,
         detect=cleaning.detect,
-        marker_wait=0.0 if profile.eeg.pulse_marker is None else _MARKER_WAIT,
+        marker_wait=0.0 if profile.eeg.pulse_marker is None else cleaning.marker_wait,
     )
     return OnlineCleaner(
         layout.sfreq,

@@ -49,8 +49,8 @@ class SimulatedRig:
                 on_discharge=self._discharged,
             )
             self.navigation = SimulatedNavigation(
-                profile.navigator and profile.navigator.driver,
-                profile.robot and profile.robot.driver,
+                profile.navigator.driver if profile.navigator else None,
+                profile.robot.driver if profile.robot else None,
                 clock=clock,
                 seed=profile.simulation.seed,
                 targets=_planned_targets(profile, protocol),

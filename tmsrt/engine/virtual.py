@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from tmsrt._common.errors import InputError
 from tmsrt.engine.analysis import Analysis
-from tmsrt.engine.events import Command, Event, MarkerSeen, microseconds
+from tmsrt.engine.events import Command, Event, MarkerSeen
 from tmsrt.engine.plan import PATIENCE, Plan
 from tmsrt.engine.preflight import check_channels, with_deciders
 from tmsrt.engine.pump import Pump
@@ -25,7 +25,7 @@ from tmsrt_simulators.clock import VirtualClock
 
 _START = 1000.0
 _LONG_CHUNK = 0.04  # s, while nothing hangs on the latest sample
-_HOUSEKEEPING = 0.1
+_HOUSEKEEPING = 0.18  # s; with a chunk, under the lag of network results
 _BUSY = 0.03  # s after a pulse, in which the drivers are polled often
 
 
@@ -36,7 +36,7 @@ class VirtualRun:
     """
 
     def __init__(self, plan: Plan, folder: Path, *, attended: bool = False) -> None:
-        if plan.profile.simulation is None:
+        if (simulation := plan.profile.simulation) is None:
             raise InputError(
                 f'only a simulated rig can run on a virtual clock, not "{plan.profile.name}"'
             )
@@ -67,7 +67,7 @@ class VirtualRun:
         links, put = (self.stimulator, self._navigation), self.recorder.writer.put
         self.pump = Pump(plan, signals, self.inbox, links, put, spawn=lambda job: job(), now=now)
         self.loop = self.pump.loop
-        self._short_chunk = max(1, round(plan.profile.simulation.chunk * layout.sfreq))
+        self._short_chunk = max(1, round(simulation.chunk * layout.sfreq))
         self._long_chunk = max(self._short_chunk, round(_LONG_CHUNK * layout.sfreq))
         self._housekeeping_at = now
         if not attended:
@@ -105,7 +105,7 @@ class VirtualRun:
         due = self._origin + (participant.samples_read + size - 1) / participant.sfreq
         if self.stalled_until > max(due, clock.now()):
             due, size = min(self.stalled_until, clock.now() + _LONG_CHUNK), 0
-        wake = microseconds(min(self.pump.wake_at, due + 1) + 1e-9) / 1e6
+        wake = (math.floor(min(self.pump.wake_at, due + 1) * 1e6) + 1) / 1e6
         clock.sleep(min(wake, due) - clock.now())
         if wake <= due:
             self.pump.turn(None, clock.now())

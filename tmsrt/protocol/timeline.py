@@ -8,7 +8,7 @@ from tmsrt.protocol.base import Block, TrialBlock
 from tmsrt.protocol.closed_loop import ClosedLoopBlock
 from tmsrt.protocol.mapping import Map
 from tmsrt.protocol.motor import Recruitment, Threshold
-from tmsrt.protocol.open_loop import Prompt, RepetitiveBlock, Rest, Train
+from tmsrt.protocol.open_loop import Prompt, RepetitiveBlock, Rest
 from tmsrt.protocol.protocol import Interleave, Protocol
 from tmsrt.safety.dose import DoseHistory, Refusal
 from tmsrt.safety.intensity import Thresholds
@@ -133,7 +133,7 @@ class _Walk:
         for number, block in enumerate(protocol.blocks, 1):
             start, self._given = self.time, []
             try:
-                self._block(block, protocol.blocks[number - 2] if number > 1 else None)
+                self._block(block)
             except _RefusedError as error:
                 words = f"block {number} ({block.kind}): {error.refusal.words}"
                 self.refusal = error.refusal._replace(words=words)
@@ -159,13 +159,13 @@ class _Walk:
             waits,
         )
 
-    def _block(self, block: Block, previous: Block | None) -> None:
+    def _block(self, block: Block) -> None:
         thresholds = self.history.thresholds
         if isinstance(block, Rest):
             self.time += block.duration
             return
         if isinstance(block, RepetitiveBlock):
-            self._trains(block, previous)
+            self._trains(block)
         elif isinstance(block, TrialBlock):
             self._trials([(block.stimulus(thresholds), block.spacing)] * block.trials)
         elif isinstance(block, Interleave):
@@ -180,16 +180,19 @@ class _Walk:
             self._map(block)
         self._after_trains = isinstance(block, RepetitiveBlock)
 
-    def _trains(self, block: RepetitiveBlock, previous: Block | None) -> None:
+    def _trains(self, block: RepetitiveBlock) -> None:
         plan = block.repetition(self.history.thresholds, self.capabilities)
         # Between trains the protocol itself must give the pause, as it does within a block.
-        if not self._after_trains:
-            self._wait(self.history.pause_needed())
-        elif isinstance(block, Train) and isinstance(previous, RepetitiveBlock):
-            self._wait(max(plan.pause, self.history.limits.min_interval))
+        needed = self.history.pause_needed()
+        given = max(plan.pause, self.time - self.history.last_pulse)
+        if self._after_trains and given + ROUNDING < needed:
+            words = (
+                f"it starts {given:.3g} s after the last train; put a rest of {needed:g} s first"
+            )
+            raise _RefusedError(Refusal("train-pause", words))
+        self._wait(needed)
         for train, triggers in enumerate(plan.triggers):
-            if train:
-                self._wait(plan.pause)
+            self._wait(plan.pause)
             start = self.time
             for index in range(triggers):
                 self.time = start + index * plan.period

@@ -48,7 +48,8 @@ class SignalFiles:
         type_, sample = record["type"], round((record.get("sample") or 0) / factor)
         if type_ == "pulse" and record["status"] != "refused":
             given = record["status"] in ("delivered", "recorded")
-            self.mark(*(("Stimulus", "TMS") if given else ("Comment", record["status"])), sample)
+            kind, text = ("Stimulus", "TMS") if given else ("Comment", record["status"])
+            self.mark(kind, text, sample)
         elif type_ == "gap":
             self.mark("New Segment", "", sample)
         elif type_ == "block":

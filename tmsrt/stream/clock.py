@@ -35,6 +35,7 @@ class SampleClock:
         self._latest = -1
         self._anchor = 0
         self._arrival = self._stamp = 0.0
+        self._least_delay = self._least_offset = math.inf
         self.restart()
 
     def restart(self) -> None:

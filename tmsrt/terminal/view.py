@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from rich.console import Console, Group
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.panel import Panel
 from rich.progress_bar import ProgressBar
@@ -105,7 +105,10 @@ class _View:
         for name, value in self._rows(status):
             cell = Text(_printable(value)) if isinstance(value, str) else value
             table.add_row(Text(name, "dim"), cell)
-        parts = [table, Text(_printable("\n".join(["", *self.log]), keep="\n"))]
+        parts: list[RenderableType] = [
+            table,
+            Text(_printable("\n".join(["", *self.log]), keep="\n")),
+        ]
         if status.question is not None:
             ask = "Type a number, then Enter: " if status.question.rating else "Enter goes on."
             text = f"\n{status.question.text}\n{ask}{self._digits}"

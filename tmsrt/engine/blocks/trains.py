@@ -18,7 +18,7 @@ def run_trains(stage: Stage, block: RepetitiveBlock) -> Waiting[None]:
     guard.prepare(plan.stimulus)
     yield from stage.after_pause()
     for number, triggers in enumerate(plan.triggers, 1):
-        yield from stage.fire_after(plan.stimulus, trial, plan.pause if number > 1 else 0.0)
+        yield from stage.fire_after(plan.stimulus, trial, plan.pause)
         for index in range(1, triggers):
             stage.progress = (done + index * each, total)
             if not (yield from _next_in_train(stage, plan, trial)):

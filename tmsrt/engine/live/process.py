@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import Any, cast
+from typing import Any
 
 import cloudpickle
 
@@ -19,7 +19,7 @@ _CONTEXT = multiprocessing.get_context("spawn")
 
 def pipe(*, duplex: bool = True) -> tuple[Connection, Connection]:
     """Return two ends; without `duplex`, the first only receives and the second only sends."""
-    return cast("tuple[Connection, Connection]", _CONTEXT.Pipe(duplex))
+    return _CONTEXT.Pipe(duplex)
 
 
 def start_process(name: str, target: str, *arguments: Any) -> BaseProcess:

@@ -1,6 +1,7 @@
 """The report's plots of pulses and of what they evoked."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,11 @@ def add_timeline(page: Page, session: Session) -> None:
     for block in blocks[:40]:
         onset = block["sample"] / session.info["sfreq"]
         axis.axvline(onset, color="#999999", lw=0.6)
-        place = {"transform": axis.get_xaxis_transform(), "rotation": 90, "va": "bottom"}
+        place: dict[str, Any] = {
+            "transform": axis.get_xaxis_transform(),
+            "rotation": 90,
+            "va": "bottom",
+        }
         axis.text(onset, 0.03, f" {block['label'][:24]}", fontsize=7, parse_math=False, **place)
     axis.set(xlabel="Time (s)", xlim=(0, max(session.duration, 1)))
     if has_levels:

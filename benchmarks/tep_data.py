@@ -20,7 +20,12 @@ from tmsrt.anatomy import positions_for
 from tmsrt.session.formats import read_recording
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-TEP_CHANNELS = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2", "F7", "F8", "T7", "T8", "P7", "P8", "Fz", "Cz", "Pz", "Iz", "FC1", "FC2", "CP1", "CP2", "FC5", "FC6", "CP5", "CP6", "TP9", "TP10", "F1", "F2", "C1", "C2", "P1", "P2", "AF3", "AF4", "FC3", "FC4", "CP3", "CP4", "PO3", "PO4", "F5", "F6", "C5", "C6", "P5", "P6", "AF7", "AF8", "FT7", "FT8", "TP7", "TP8", "PO7", "PO8", "Fpz", "CPz", "POz", "Oz"]
+_CAP = """
+Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz Iz FC1 FC2 CP1 CP2 FC5 FC6 CP5 CP6
+TP9 TP10 F1 F2 C1 C2 P1 P2 AF3 AF4 FC3 FC4 CP3 CP4 PO3 PO4 F5 F6 C5 C6 P5 P6 AF7 AF8 FT7 FT8
+TP7 TP8 PO7 PO8 Fpz CPz POz Oz
+"""
+TEP_CHANNELS = _CAP.split()
 _BEFORE = 1.2  # s of each trial's stretch that precede its pulse
 
 

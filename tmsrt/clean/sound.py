@@ -89,8 +89,8 @@ def sound_filter(
 class LiveSound:
     """SOUND on a stream, with noise levels that follow the last two seconds or so.
 
-    The output keeps the input's reference, and does not depend on how the stream is cut into chunks.
-    The first 100 ms pass unchanged.
+    The output keeps the input's reference, and does not depend on how the stream is cut into
+    chunks. The first 100 ms pass unchanged.
 
     Parameters
     ----------
@@ -164,7 +164,7 @@ class LiveSound:
         return any(pulse - before < self._count for pulse in self._pulses)
 
     def _update(self) -> None:
-        """One step of the fixed point a block: the last filter's inverse serves the next estimate."""
+        """One round a block: the last filter's inverse serves the next estimate."""
         moment = self._block.T @ self._block / len(self._block)
         if not 0 < np.trace(moment) < np.inf:
             return

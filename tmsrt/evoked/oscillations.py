@@ -19,7 +19,7 @@ _REACH = 3.5  # standard deviations of a wavelet
 
 @dataclass(frozen=True)
 class SpectralResponse:
-    """`decibels` against the baseline, as `frequencies` (Hz) x `times` (s); the mean of channels."""
+    """`decibels` against the baseline, as `frequencies` (Hz) x `times` (s), channels averaged."""
 
     frequencies: Floats
     times: Floats

@@ -1,4 +1,4 @@
-"""Cleaning TMS-EEG epochs. Each step takes `mne.Epochs` and returns a copy of their EEG channels."""
+"""Cleaning TMS-EEG. Each step takes `mne.Epochs` and returns a copy of their EEG channels."""
 
 from tmsrt.clean.offline.channels import (
     interpolate_channels,

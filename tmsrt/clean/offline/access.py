@@ -12,6 +12,10 @@ Span = tuple[float, float]
 GAP: Span = (-0.002, 0.012)
 
 
+class UnusableTrialsError(InputError):
+    """One condition's trials cannot be cleaned, though another's may be."""
+
+
 def working_copy(epochs: mne.BaseEpochs) -> tuple[mne.BaseEpochs, Floats]:
     """Return a copy of the EEG channels, and its trials x channels x samples to change in place."""
     if not isinstance(epochs, mne.BaseEpochs) or "eeg" not in epochs:
@@ -28,7 +32,7 @@ def good_channels(epochs: mne.BaseEpochs) -> Bools:
 
 
 def within(epochs: mne.BaseEpochs, span: Span) -> slice:
-    """Return the samples from `span[0]` to `span[1]` seconds, both included, that the epochs have."""
+    """Return the samples of `span` (seconds, both ends included) that the epochs have."""
     slack = 1e-3 / epochs.info["sfreq"]
     start, stop = np.searchsorted(epochs.times, (span[0] - slack, span[1] + slack))
     if start >= stop:

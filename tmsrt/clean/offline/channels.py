@@ -5,11 +5,11 @@ import numpy as np
 from scipy import signal, stats
 
 from tmsrt._common.arrays import Bools, Floats
-from tmsrt._common.errors import InputError
 from tmsrt.anatomy.electrodes import with_positions
 from tmsrt.clean.offline.access import (
     GAP,
     Span,
+    UnusableTrialsError,
     good_channels,
     lead_field_for,
     mark_referenced,
@@ -139,7 +139,9 @@ def _mark(epochs: mne.BaseEpochs, bad: Bools, why: str) -> None:
         epochs.info["bads"] = [*epochs.info["bads"], *names]
         note(f"Bad ({why}): {', '.join(names)}.")
     if not good_channels(epochs).any():
-        raise InputError(f"every EEG channel is bad ({why}); check the cap and the channel types")
+        raise UnusableTrialsError(
+            f"every EEG channel is bad ({why}); check the cap and the channel types"
+        )
 
 
 def _checked(epochs: mne.BaseEpochs) -> mne.BaseEpochs:

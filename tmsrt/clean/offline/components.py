@@ -6,7 +6,7 @@ import numpy as np
 from tmsrt._common.arrays import Floats
 from tmsrt.anatomy.geometry import fit_sphere
 from tmsrt.clean.offline.access import GAP, Span, electrode_positions, outside, within, working_copy
-from tmsrt.clean.offline.ica import Components, classify, decompose, subtract
+from tmsrt.clean.offline.ica import Components, decompose, label, subtract
 
 _EARLY_COMPONENTS = 30  # Eyes are among the strongest sources, so a small ICA finds them.
 _TWITCH = 0.019  # s that a muscle's response to the pulse lasts, from 1 ms before the gap's end
@@ -21,7 +21,7 @@ def remove_eye_components(
     """Remove components whose ICLabel probability of being an eye is over `eye`."""
     epochs, data = working_copy(epochs)
     components = decompose(epochs, seed=seed, most=_EARLY_COMPONENTS)
-    subtract(data, components, {"eye": classify(epochs, components)["eye"] > eye})
+    subtract(data, components, {"eye": label(epochs, components)["eye"] > eye})
     return epochs
 
 
@@ -49,7 +49,7 @@ def remove_labelled_components(
     """
     epochs, data = working_copy(epochs)
     components = decompose(epochs, seed=seed)
-    labels, average = classify(epochs, components), components.average(data)
+    labels, average = label(epochs, components), components.average(data)
     largest = np.abs(average).max(axis=1) * np.abs(components.maps).max(axis=0)
     verdicts = {
         "TMS muscle": _muscle_ratio(epochs, average, gap) > muscle_ratio,
@@ -118,7 +118,7 @@ def _muscle_ratio(epochs: mne.BaseEpochs, average: Floats, gap: Span) -> Floats:
 
 
 def _likeness_to_eyes(epochs: mne.BaseEpochs, components: Components) -> Floats:
-    """Correlate each map with those of dipoles in both eyes that point up and ahead, or sideways."""
+    """Correlate each map with those of dipoles in both eyes: up and ahead, and sideways."""
     positions = electrode_positions(epochs)
     centre, radius = fit_sphere(positions)
     fields = np.zeros((len(positions), 3))

@@ -13,7 +13,7 @@ from scipy.signal import resample_poly
 
 from tmsrt._common.arrays import Floats, Ints
 from tmsrt._common.errors import InputError
-from tmsrt.clean.offline.access import GAP, Span
+from tmsrt.clean.offline.access import GAP, Span, UnusableTrialsError
 from tmsrt.clean.offline.gaps import Filling, fill_gaps, gap_samples
 from tmsrt.clean.offline.trail import note, warn
 
@@ -84,7 +84,7 @@ def cut_epochs(
     kept = np.flatnonzero([not reason for reason in reasons])
     dropped = ", ".join(f"{n} {reason}" for reason, n in Counter(filter(None, reasons)).items())
     if not len(kept):
-        raise InputError(
+        raise UnusableTrialsError(
             f"none of the {len(samples)} trials can be used ({dropped or 'there are no pulses'}); "
             "check the pulse times, or use a shorter window"
         )

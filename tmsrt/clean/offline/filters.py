@@ -4,9 +4,9 @@ import mne
 import numpy as np
 from scipy import signal
 
-from tmsrt._common.arrays import Floats
+from tmsrt._common.arrays import Floats, kernel
 from tmsrt._common.errors import InputError
-from tmsrt.clean.autoregression import blend_weights, forecast
+from tmsrt.clean.autoregression import blend_weights, fit_burg
 from tmsrt.clean.offline.access import GAP, Span, outside, within, working_copy
 from tmsrt.clean.offline.trail import note
 
@@ -59,7 +59,7 @@ def modified_high_pass(
     """Remove drift below `low` Hz without letting the artifact ring into the baseline.
 
     The drift is estimated on each side of three times `gap`, from a copy in which a forecast
-    stands in for the other side (Cline and colleagues, 2021).
+    stands in for the other side (Cline and colleagues, 2021). Subtract the baseline first.
     """
     epochs, data = working_copy(epochs)
     sfreq, span = epochs.info["sfreq"], within(epochs, (3 * gap[0], 3 * gap[1]))
@@ -72,8 +72,7 @@ def modified_high_pass(
     weights, extension = blend_weights(width), max(round(_EXTENSION * sfreq), width)
 
     def drift(side: Floats, fit: float) -> Floats:
-        future = forecast(side[:, -max(round(fit * sfreq), 6) :], extension)
-        extended = np.hstack([side, future])
+        extended = _extended(side, max(round(fit * sfreq), 6), extension)
         slow = extended - _both_ways(sections, extended, 1.5 * sfreq / low)
         return np.asarray(slow[:, : side.shape[1] + width])
 
@@ -150,6 +149,22 @@ def mains_frequency(epochs: mne.BaseEpochs) -> float:
         return float(at / (np.mean(sides) or np.inf))
 
     return max((60.0, 50.0), key=height)
+
+
+def _extended(past: Floats, n_fitted: int, length: int) -> Floats:
+    """Add a forecast that fades to zero. One that kept the mean would take the TEP for drift."""
+    points = np.array(past[:, -n_fitted:].T, order="C")
+    series = np.vstack([points, np.zeros((length, len(past)))])
+    _predict(series, fit_burg(points, (len(points) + 2) // 3), len(points))
+    return np.hstack([past, series[len(points) :].T])
+
+
+@kernel
+def _predict(series: Floats, weights: Floats, start: int) -> None:
+    for n in range(start, len(series)):
+        for k in range(len(weights)):
+            for c in range(series.shape[1]):
+                series[n, c] += weights[k, c] * series[n - 1 - k, c]
 
 
 def _both_ways(sections: Floats, data: Floats, padding: float) -> Floats:

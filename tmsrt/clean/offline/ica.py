@@ -10,16 +10,22 @@ import numpy as np
 from tmsrt._common.arrays import Bools, Floats
 from tmsrt._common.errors import InputError
 from tmsrt._common.extras import require
-from tmsrt.anatomy.electrodes import with_positions
-from tmsrt.clean.offline.access import Span, good_channels, outside
+from tmsrt.anatomy.geometry import fit_sphere
+from tmsrt.clean.offline.access import (
+    Span,
+    UnusableTrialsError,
+    electrode_positions,
+    good_channels,
+    outside,
+)
+from tmsrt.clean.offline.iclabel import classify
 from tmsrt.clean.offline.trail import note, show_map
 
-CLASSES = ("brain", "muscle", "eye", "heart", "line", "channel", "other")
 _MOST_SAMPLES = 80_000
 _LEAST_SAMPLES = 5  # times the squared number of components
 _LEAST_POWER = 1e-7  # of the strongest direction; below it lies what earlier steps removed
 _LEAST_KEPT = 4
-_LABELLED_TRIALS = 50
+_LABELLED_TRIALS = 100
 
 
 @dataclass(frozen=True)
@@ -72,25 +78,13 @@ def decompose(
     return Components(unmixing[order], (maps / sizes)[:, order], good)
 
 
-def classify(epochs: mne.BaseEpochs, components: Components) -> dict[str, Floats]:
-    """Return each component's ICLabel probability for each of `CLASSES`."""
-    require("onnxruntime", extra="analysis", purpose="ICLabel")
-    iclabel = require("mne_icalabel.iclabel", extra="analysis", purpose="ICLabel")
-    sfreq, count = epochs.info["sfreq"], len(components.unmixing)
-    with mne.use_log_level("error"), warnings.catch_warnings():
-        # ICLabel was trained on infomax at 1 to 100 Hz, and says so; the published chain differs.
-        warnings.filterwarnings("ignore", "The provided .* instance")
-        some = epochs[:: -(-len(epochs) // _LABELLED_TRIALS)]
-        some = with_positions(some.pick(np.flatnonzero(components.good)), copy=False)
-        if sfreq != round(sfreq):  # Its features presume a whole number of samples a second.
-            with some.info._unlock():
-                some.info["sfreq"] = float(round(sfreq))
-        ica = mne.preprocessing.ICA(count)
-        ica.info, ica.ch_names, ica.current_fit = some.info, some.ch_names, "epochs"
-        ica.n_components_, ica.pca_explained_variance_ = count, np.ones(count)
-        ica.unmixing_matrix_, ica.pca_components_ = np.eye(count), components.unmixing
-        scores = iclabel.run_iclabel(*iclabel.get_iclabel_features(some, ica), backend="onnx")
-    return dict(zip(CLASSES, np.asarray(scores).T, strict=True))
+def label(epochs: mne.BaseEpochs, components: Components) -> dict[str, Floats]:
+    """Return each component's ICLabel probabilities, by class."""
+    positions, good = electrode_positions(epochs), components.good
+    some = epochs.get_data(copy=False)[:: -(-len(epochs) // _LABELLED_TRIALS)]
+    courses = components.unmixing @ some[:, good]
+    centred = (positions - fit_sphere(positions)[0])[good]
+    return classify(components.maps, centred, courses, epochs.info["sfreq"])
 
 
 def subtract(data: Floats, components: Components, verdicts: Mapping[str, Bools]) -> None:
@@ -106,7 +100,7 @@ def subtract(data: Floats, components: Components, verdicts: Mapping[str, Bools]
         removed |= verdict
     summary = f"{removed.sum()} of {len(removed)} components ({', '.join(counts)})"
     if (~removed).sum() < _LEAST_KEPT:
-        raise InputError(
+        raise UnusableTrialsError(
             f"ICA would remove {summary}, leaving next to nothing; check the electrode positions "
             "and the recording, loosen the component limits, or use another preset"
         )

@@ -182,7 +182,7 @@ class Garcia(Preset):
 
 
 class TwoRoundIca(Preset):
-    """Two rounds of ICA (Rogasch and colleagues, 2014), as Harquel and colleagues (2016) used it."""
+    """Rogasch and colleagues (2014), as Harquel and colleagues (2016) used it."""
 
     name = "two-round-ica"
     filling = "cubic"
@@ -254,16 +254,14 @@ class Amico(Preset):
 
     def _interpolate(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         if (count := len(epochs.info["bads"])) > self.most_bad_channels:
-            warn(f"Exclude this condition: {count} bad channels are over {self.most_bad_channels}.")
+            warn(f"Exclude it: {count} bad channels are over {self.most_bad_channels}.")
         return channels.interpolate_channels(epochs)
 
     def _judge(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         epochs = self._zero(epochs)
         ratio = signal_to_noise(epochs.average(), baseline=self.baseline)
         if ratio < self.min_snr:
-            warn(
-                f"Exclude this condition: its signal-to-noise of {ratio:.2f} is under {self.min_snr:g}."
-            )
+            warn(f"Exclude it: signal to noise is {ratio:.2f}, under {self.min_snr:g}.")
         else:
             note(f"The signal-to-noise ratio of {ratio:.2f} passes {self.min_snr:g}.")
         return epochs
@@ -284,8 +282,6 @@ def preset_class(name: str) -> type[Preset]:
 
 def _interpolate_if_placed(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     if epochs.info["bads"] and epochs.get_montage() is None:
-        warn(
-            "Without electrode positions the bad channels stay marked; give a montage to rebuild them."
-        )
+        warn("Without positions the bad channels stay marked; give a montage to rebuild them.")
         return epochs
     return channels.interpolate_channels(epochs)

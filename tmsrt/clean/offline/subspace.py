@@ -3,9 +3,8 @@
 import mne
 import numpy as np
 
-from tmsrt._common.errors import InputError
 from tmsrt._common.extras import require
-from tmsrt.clean.offline.access import good_channels, within, working_copy
+from tmsrt.clean.offline.access import UnusableTrialsError, good_channels, within, working_copy
 from tmsrt.clean.offline.trail import note
 
 _WINDOW, _STEP = 0.5, 0.125  # s
@@ -24,7 +23,7 @@ def reconstruct_subspace(epochs: mne.BaseEpochs, *, cutoff: float = 15.0) -> mne
     half, step = round(_WINDOW * sfreq / 2), round(_STEP * sfreq)
     before = within(epochs, (epochs.tmin, -0.01))
     if (seconds := len(data) * before.stop / sfreq) < _LEAST_CALIBRATION:
-        raise InputError(
+        raise UnusableTrialsError(
             f"artifact subspace reconstruction needs {_LEAST_CALIBRATION:g} s of EEG before the "
             f"pulses in all, but there are {seconds:.1f} s; use more trials or an earlier window"
         )

@@ -5,8 +5,14 @@ import numpy as np
 from scipy import stats
 
 from tmsrt._common.arrays import Bools
-from tmsrt._common.errors import InputError
-from tmsrt.clean.offline.access import Span, good_channels, outside, within, working_copy
+from tmsrt.clean.offline.access import (
+    Span,
+    UnusableTrialsError,
+    good_channels,
+    outside,
+    within,
+    working_copy,
+)
 from tmsrt.clean.offline.trail import note
 
 
@@ -44,19 +50,21 @@ def reject_outliers(
 
 
 def equalise_trials(epochs: mne.BaseEpochs, *, baseline: Span = (-0.5, -0.005)) -> mne.BaseEpochs:
-    """Divide each trial by its spread over `baseline`; times the median spread, it stays in volts."""
+    """Scale each trial to the median trial's spread over `baseline`, so it stays in volts."""
     epochs, data = working_copy(epochs)
     before = data[..., within(epochs, baseline)][:, good_channels(epochs)]
     spread = np.sqrt(before.var(axis=2).mean(axis=1))
     if not spread.all():
-        raise InputError("a trial is flat before its pulse; mark that stretch as bad")
+        raise UnusableTrialsError("a trial is flat before its pulse; mark that stretch as bad")
     data *= (np.median(spread) / spread)[:, None, None]
     return epochs
 
 
 def _drop(epochs: mne.BaseEpochs, bad: Bools, reason: str) -> mne.BaseEpochs:
     if bad.all():
-        raise InputError(f"all {len(bad)} trials were rejected ({reason}); loosen the limit")
+        raise UnusableTrialsError(
+            f"all {len(bad)} trials were rejected ({reason}); loosen the limit"
+        )
     numbers = ", ".join(str(index + 1) for index in epochs.selection[bad][:40])
     which = f": {numbers}{', ...' if bad.sum() > 40 else ''}" if bad.any() else ""
     note(f"Rejected {bad.sum()} of {len(bad)} trials ({reason}){which}.")

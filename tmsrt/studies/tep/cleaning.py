@@ -13,6 +13,7 @@ from tmsrt._common.arrays import Ints
 from tmsrt._common.errors import InputError
 from tmsrt._common.progress import progress_bar
 from tmsrt.anatomy.electrodes import Montage, with_positions
+from tmsrt.clean.offline.access import UnusableTrialsError
 from tmsrt.clean.offline.epoching import align_pulses, check_timing, cut_epochs, eeg_picks
 from tmsrt.clean.offline.presets import Preset, preset_class
 from tmsrt.clean.offline.trail import StepRecord, note, recorded, warn
@@ -119,7 +120,7 @@ def place_electrodes(raw: mne.io.BaseRaw, preset: Preset, montage: Montage) -> m
 
 def _require_trials(count: int, condition: Condition, preset: Preset) -> None:
     if count < preset.min_trials:
-        raise InputError(
+        raise UnusableTrialsError(
             f'too few trials in "{condition.name}": {count} usable of '
             f"{len(condition.samples) + condition.n_left_out} pulses, and {preset.name} needs "
             f"{preset.min_trials}; record more, check the pulse marker, or lower min_trials"

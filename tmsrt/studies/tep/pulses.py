@@ -87,7 +87,7 @@ def find_conditions(
             return _from_session(Session(folder))
     raw = open_recording(recording)
     groups = {name: marker_samples(raw, name) for name in names} or _pulse_markers(raw)
-    source = "marker"
+    source = "markers"
     if not groups:
         groups, source = {"pulses": _artifacts(raw)}, "artifacts"
     everyone = np.unique(np.concatenate(list(groups.values())))
@@ -167,7 +167,8 @@ def _with_trials(conditions: list[Condition]) -> list[Condition]:
         return usable
     raise InputError(
         f"none of the {len(conditions[0].all_pulses)} pulses makes a trial: they are in trains "
-        f"(under {_TOGETHER:g} s apart), unconfirmed or rejected; a TEP needs single or paired pulses"
+        f"(under {_TOGETHER:g} s apart), unconfirmed or rejected; "
+        "a TEP needs single pulses or pairs"
     )
 
 

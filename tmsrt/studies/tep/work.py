@@ -1,0 +1,96 @@
+"""Cleaning as a piece of work whose result is plain arrays, which can be cached and sent."""
+
+import json
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from tmsrt.clean.offline.access import UnusableTrialsError
+from tmsrt.clean.offline.trail import StepRecord
+from tmsrt.studies.cache import Arrays
+from tmsrt.studies.tep.cleaning import Cleaned, clean_condition
+from tmsrt.studies.trials import Cleaning, Trials
+
+
+@dataclass(frozen=True)
+class Job:
+    """With `tolerant`, a condition that cannot be cleaned gives a `failure` instead of an error."""
+
+    trials: Trials
+    cleaning: Cleaning
+    tolerant: bool
+    progress: bool = field(compare=False)
+
+
+def clean(job: Job) -> dict[str, Any]:
+    trials, preset, montage = job.trials, job.cleaning.preset, job.cleaning.montage
+    with trials.blamed():
+        if trials.pulses is None:
+            return _packed(Cleaned(trials.load(job.cleaning)[0], preset, []))
+        try:
+            return _packed(
+                clean_condition(
+                    trials.path, trials.pulses, preset, montage=montage, progress=job.progress
+                )
+            )
+        except UnusableTrialsError as error:
+            if not job.tolerant:
+                raise
+            return {"failure": str(error)}
+
+
+def _packed(cleaned: Cleaned) -> dict[str, Any]:
+    epochs = cleaned.epochs
+    with tempfile.TemporaryDirectory() as folder:
+        mne.io.write_info(file := Path(folder) / "eeg-info.fif", epochs.info)
+        info = np.frombuffer(file.read_bytes(), np.uint8)
+    steps = [
+        {
+            "name": step.name,
+            "notes": step.notes,
+            "warnings": step.warnings,
+            "maps": [(label, values.tolist()) for label, values in step.maps],
+            "bads": list(step.evoked.info["bads"]),
+            "nave": step.evoked.nave,
+        }
+        for step in cleaned.steps
+    ]
+    words = {"steps": steps, "drop_log": epochs.drop_log, "settings": dict(cleaned.settings)}
+    return {
+        "data": epochs.get_data(copy=False).astype(np.float32),
+        "info": info,
+        "events": epochs.events,
+        "selection": epochs.selection,
+        "tmin": epochs.tmin,
+        "averages": np.array([step.evoked.data for step in cleaned.steps], np.float32),
+        "words": json.dumps(words),
+    }
+
+
+def unpacked(result: Arrays, job: Job, name: str) -> Cleaned:
+    """Return what `clean` made, with `name` as the epochs' one event."""
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "eeg-info.fif").write_bytes(result["info"].tobytes())
+        info = mne.io.read_info(file)
+    words, tmin, events = json.loads(str(result["words"])), float(result["tmin"]), result["events"]
+    epochs = mne.EpochsArray(
+        result["data"],
+        info,
+        events,
+        tmin,
+        {name: int(events[0, 2])} if len(set(events[:, 2])) == 1 else None,
+        selection=result["selection"],
+        drop_log=tuple(map(tuple, words["drop_log"])),
+    )
+    steps = []
+    for step, average in zip(words["steps"], result["averages"], strict=True):
+        evoked = mne.EvokedArray(average, info, tmin, step["name"], step["nave"])
+        evoked.info["bads"] = step["bads"]
+        maps = [(label, np.array(values)) for label, values in step["maps"]]
+        steps.append(StepRecord(step["name"], evoked, step["notes"], step["warnings"], maps))
+    fitted = {key: tuple(words["settings"][key]) for key in ("gap", "window")}
+    return Cleaned(epochs, job.cleaning.preset.model_copy(update=fitted), steps)

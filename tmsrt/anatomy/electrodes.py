@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import mne
 import numpy as np
@@ -16,7 +16,7 @@ from tmsrt.anatomy.electrode_files import read_montage
 from tmsrt.anatomy.geometry import Similarity, fit_similarity, fit_sphere, is_flat
 
 # A DigMontage, the name of one of MNE's montages, or an electrode file.
-Montage = mne.channels.DigMontage | str | os.PathLike[str] | None
+Montage: TypeAlias = mne.channels.DigMontage | str | os.PathLike[str] | None
 _Inst = TypeVar("_Inst", bound=Any)
 
 _HEAD_RADII = (0.05, 0.14)  # m, from a newborn's to beyond any adult's
@@ -66,7 +66,7 @@ def with_positions(
     missing = [name for name in names if name not in found]
     if missing and (unplaced == "error" or len(missing) > len(found)):
         raise unplaced_error(missing, len(names))
-    placed = inst.copy() if copy else inst
+    placed: _Inst = inst.copy() if copy else inst
     placed.set_channel_types(dict.fromkeys(missing, "misc"), on_unit_change="ignore")
     if montage is not None or any(not np.array_equal(own.get(n, ()), found[n]) for n in found):
         points = _template_points()
@@ -106,7 +106,7 @@ def onto_template(positions: Mapping[str, Floats]) -> Floats:
     # With no names to go by, x is taken to point right, y to the nose and z up.
     centre, radius = fit_sphere(points)
     usual_centre, usual_radius = fit_sphere(np.array(list(standard_positions().values())))
-    return usual_centre + (points - centre) * usual_radius / radius
+    return np.asarray(usual_centre + (points - centre) * usual_radius / radius)
 
 
 def _fit_to_standard(positions: Mapping[str, Floats]) -> Similarity | None:
@@ -146,7 +146,7 @@ def _head_points(montage: mne.channels.DigMontage) -> dict[str, Any]:
     return dict(montage.get_positions())
 
 
-def _montage_positions(montage: Montage) -> dict[str, Floats]:
+def _montage_positions(montage: Any) -> dict[str, Floats]:
     if isinstance(montage, str) and montage in mne.channels.get_builtin_montages():
         montage = mne.channels.make_standard_montage(montage)
     elif isinstance(montage, str | os.PathLike):

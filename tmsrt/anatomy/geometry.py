@@ -27,7 +27,7 @@ def from_spherical(radius: float, theta: float, phi: float) -> Floats:
     """Return metres from Brain Products' millimetres and degrees; radius 1 is an idealised head."""
     theta, phi = np.radians([theta, phi])
     direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-    return np.array(direction) * (0.095 if radius == 1 else radius / 1e3)
+    return np.asarray(np.multiply(direction, 0.095 if radius == 1 else radius / 1e3))
 
 
 def is_flat(points: Floats) -> bool:

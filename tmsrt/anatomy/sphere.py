@@ -34,7 +34,7 @@ def sphere_lead_field(positions: ArrayLike, *, n_dipoles: int = 5000) -> Floats:
     around = np.array(list(standard_positions().values())) if is_flat(points) else points
     cosines = unit(points - fit_sphere(around)[0]) @ even_directions(n_dipoles).T
     angles, potentials = _profile()
-    return np.interp(np.arccos(cosines.clip(-1, 1)), angles, potentials)
+    return np.asarray(np.interp(np.arccos(cosines.clip(-1, 1)), angles, potentials))
 
 
 def even_directions(count: int) -> Floats:

@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -16,7 +16,7 @@ from tmsrt._common.tsv import tsv_line
 from tmsrt._version import __version__
 from tmsrt.session.files import replace_text
 
-SIDECAR_KEY = "tmsrt"
+_ORIGINS = Path("sourcedata", "tmsrt")  # Validators refuse fields of our own in a sidecar.
 _DESCRIPTION = "dataset_description.json"
 _STAGE = ".tmsrt-export"
 _MAX_BYTES = 50_000_000
@@ -25,7 +25,7 @@ TMS-EEG, exported by tmsrt.
 
 The EEG is raw: no filter has been applied and the pulse artifacts are still in it. Each
 events.tsv lists the pulses, with intensity and coil pose, and the events.json beside it
-describes the columns. Under "tmsrt", each eeg.json says whether the rig was simulated.
+describes the columns. Protocols and thresholds are in sourcedata/tmsrt.
 """
 
 
@@ -84,12 +84,15 @@ class Dataset:
                 self.root.rmdir()
 
     def earlier_exports(self, subject: str = "*") -> Iterator[tuple[Path, dict[str, Any]]]:
-        """Yield each sidecar that tmsrt wrote, with tmsrt's part of it."""
-        for file in sorted(self.root.glob(f"sub-{subject}/ses-*/eeg/*_eeg.json")):
-            # Other programs' sidecars are none of our business, whatever their state.
-            with suppress(ValueError, LookupError, TypeError):
-                text = read_text(file, what="sidecar", max_bytes=_MAX_BYTES)
-                yield file, dict(json.loads(text)[SIDECAR_KEY])
+        """Yield the header of each run that tmsrt added, with the record of its origin."""
+        for header in sorted(self.root.glob(f"sub-{subject}/ses-*/eeg/*_eeg.vhdr")):
+            file = self.root / _ORIGINS / header.name.replace("_eeg.vhdr", ".json")
+            if file.is_file():
+                text = read_text(file, what="export record", max_bytes=_MAX_BYTES)
+                try:
+                    yield header, dict(json.loads(text))
+                except (ValueError, TypeError) as error:
+                    raise InputError(f'"{file}" is damaged; mend or delete it') from error
 
     def unused_subject(self) -> str:
         labels = (f"{number:02d}" for number in count(1))
@@ -119,18 +122,22 @@ class Dataset:
             )
         return place
 
-    def add(self, stage: Path, place: Place, acquired: str | None) -> Path:
+    def add(
+        self, stage: Path, place: Place, acquired: str | None, origin: Mapping[str, Any]
+    ) -> Path:
         """Move a run's staged files into place and list it; return its header."""
         folder, header = self.root / place.folder, f"{place.stem}_eeg.vhdr"
         scans = folder.parent / f"sub-{place.subject}_ses-{place.session}_scans.tsv"
-        rows = {
+        rows: dict[Path, dict[str, str | None]] = {
             self.root / "participants.tsv": {"participant_id": f"sub-{place.subject}"},
             scans: {"filename": f"eeg/{header}", "acq_time": acquired},
         }
         tables = {file: _with_row(file, row) for file, row in rows.items()}
         if not (self.root / _DESCRIPTION).exists():
             self._begin()
-        folder.mkdir(parents=True, exist_ok=True)
+        for needed in (folder, self.root / _ORIGINS):
+            needed.mkdir(parents=True, exist_ok=True)
+        replace_text(self.root / _ORIGINS / f"{place.stem}.json", json_text(origin))
         for file in sorted(stage.iterdir()):
             file.rename(folder / file.name)
         for file, text in tables.items():
@@ -157,6 +164,6 @@ def _with_row(file: Path, row: Mapping[str, str | None]) -> str | None:
     key, value = next(iter(row.items()))
     if columns[0] != key:
         raise InputError(f'"{file}" must be split by tabs and begin with the column {key}; mend it')
-    if value in (line.split("\t")[0].strip(' "') for line in lines):
+    if value in {line.split("\t")[0].strip(' "') for line in lines}:
         return None
     return "\n".join([header, *lines, tsv_line(map(row.get, columns))])

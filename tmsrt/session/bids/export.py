@@ -11,7 +11,7 @@ import mne
 
 from tmsrt._common.errors import InputError, RunError
 from tmsrt._common.tsv import MISSING, write_tsv
-from tmsrt.session.bids.dataset import SIDECAR_KEY, Dataset, json_text
+from tmsrt.session.bids.dataset import Dataset, json_text
 from tmsrt.session.bids.events import COLUMNS, GAP_EVENT, Event, describe_columns, list_events
 from tmsrt.session.bids.recording import bids_types, is_run, write_recording
 from tmsrt.session.formats.folder import session_folder_of
@@ -23,7 +23,7 @@ _COUNTED = {
     "EOG": "EOG",
     "ECG": "ECG",
     "EMG": "EMG",
-    "MISC": "MISC",
+    "MISC": "Misc",
     "TRIG": "Trigger",
 }
 
@@ -67,35 +67,37 @@ def export_bids(
     if run is not None and (not isinstance(run, int) or run < 1):
         raise InputError(f"run must be a whole number from 1, not {run!r}")
     raw = source.read_raw()
-    origin = Path(raw.filenames[0] or "")
-    if not is_run(source) and session_folder_of(origin.with_suffix(".vhdr")):
+    samples = Path(raw.filenames[0] or "")
+    if not is_run(source) and session_folder_of(samples.with_suffix(".vhdr")):
         raise InputError(
-            f'"{source.path}" is a replay of the session "{origin.parent}"; export that one, '
+            f'"{source.path}" is a replay of the session "{samples.parent}"; export that one, '
             "which holds the intensities and poses"
         )
     title = task or (None if anonymize else source.info.get("protocol", {}).get("name")) or "tms"
     task = _given("task", task) if task is not None else _label(title.title()) or "tms"
     session = _given("ses", session)
     events = list_events(source, raw, notes=not anonymize)
-    own = _own_part(source, anonymize=anonymize)
+    origin = _origin(source, anonymize=anonymize)
     started = None if anonymize else raw.info["meas_date"]
     try:
         dataset = Dataset(Path(root).expanduser())
         with dataset.staging() as stage:
             for file, earlier in dataset.earlier_exports():
-                if earlier.get("Identity") == own["Identity"]:
+                if earlier.get("Identity") == origin["Identity"]:
                     raise InputError(f'"{source.path}" is already in the dataset, as "{file}"')
             if subject is None:
-                code = own["Participant"] = None if anonymize else source.info.get("participant")
-                subject = _default_subject(dataset, code, simulated=own["Simulated"])
+                code = origin["Participant"] = None if anonymize else source.info.get("participant")
+                subject = _default_subject(dataset, code, simulated=origin["Simulated"])
             place = dataset.place(_given("sub", subject), session, task, run)
             stem = stage / place.stem
             write_recording(stem, source, raw, events, started=started, progress=progress)
             write_tsv(stage / f"{place.stem}_events.tsv", events, COLUMNS)
-            sidecar = _sidecar(raw, events, task, reference) | {SIDECAR_KEY: own}
+            sidecar = _sidecar(raw, events, task, reference)
+            if origin["Simulated"]:
+                sidecar["TaskDescription"] = "Simulated: no person was recorded or stimulated."
             for name, content in {"events": describe_columns(), "eeg": sidecar}.items():
                 (stage / f"{place.stem}_{name}.json").write_bytes(json_text(content).encode())
-            return dataset.add(stage, place, started and f"{started:%Y-%m-%dT%H:%M:%S.%fZ}")
+            return dataset.add(stage, place, started and f"{started:%Y-%m-%dT%H:%M:%S.%fZ}", origin)
     except OSError as error:
         raise RunError(f'cannot finish the export into "{root}": {error.strerror}') from error
 
@@ -131,13 +133,13 @@ def _default_subject(dataset: Dataset, code: str | None, *, simulated: bool) -> 
     return label
 
 
-def _own_part(source: Session, *, anonymize: bool) -> dict[str, Any]:
+def _origin(source: Session, *, anonymize: bool) -> dict[str, Any]:
     info = source.info
     rig = info if is_run(source) else {}  # A replay's rig and thresholds are stand-ins.
     profile = rig.get("profile", {})
-    origin = repr([info.get(key) for key in ("started", "seed", "recording")])
+    identity = repr([info.get(key) for key in ("started", "seed", "source")])
     return {
-        "Identity": hashlib.sha256(origin.encode()).hexdigest()[:24],
+        "Identity": hashlib.sha256(identity.encode()).hexdigest()[:24],
         "Version": info.get("versions", {}).get("tmsrt"),
         "Simulated": bool(rig.get("simulated")),
         "Outcome": source.outcome,

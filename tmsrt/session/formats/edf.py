@@ -143,7 +143,7 @@ def _markers_across_gaps(file: Path, header: _Header, n_records: int, record: in
                 names = filter(None, texts.decode(errors="replace").split("\x14"))
                 events += [(float(onset), name, float(length or 0)) for name in names]
     jumps = np.flatnonzero(np.diff(starts) > header.record_seconds + 0.5 / sfreq) + 1
-    markers = [Marker(number * record, GAP) for number in jumps]
+    markers = [Marker(int(number) * record, GAP) for number in jumps]
     for onset, name, length in events:
         number = int(np.searchsorted(starts, onset, "right")) - 1
         within = (onset - starts[number]) * sfreq

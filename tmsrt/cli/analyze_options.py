@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tmsrt._common.errors import InputError
+
 if TYPE_CHECKING:
     from tmsrt.studies.frame import StudyResult
 
@@ -30,6 +32,39 @@ Marker = Annotated[
     str | None, typer.Option(metavar="M", help="The marker of the pulses in a recording.")
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of everything random.")]
+Conditions = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A table that says more about each condition.")
+]
+Preset = Annotated[
+    str,
+    typer.Option(metavar="NAME", help="Cleaning: aaratep, garcia, two-round-ica, amico or light."),
+]
+Montage = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Electrode positions: a file or an MNE name.")
+]
+Atlas = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="An .annot or NIfTI atlas instead of Desikan-Killiany."),
+]
+AtlasNames = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The names of a NIfTI atlas's regions.")
+]
+
+
+def named(values: list[str] | None, option: str, example: str) -> dict[str, str]:
+    """Split the `NAME=VALUE` of an option that may be repeated."""
+    found: dict[str, str] = {}
+    for text in values or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value or name in found:
+            raise InputError(f'{option} "{text}" needs a name of its own, as in {option} {example}')
+        found[name] = value
+    return found
+
+
+def seconds(milliseconds: tuple[float, float]) -> tuple[float, float]:
+    """Convert a span."""
+    return milliseconds[0] / 1e3, milliseconds[1] / 1e3
 
 
 def announce(result: "StudyResult") -> None:

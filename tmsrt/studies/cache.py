@@ -45,7 +45,7 @@ def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         return [value.dtype.str, value.shape, _digest(value.tobytes())]
     if isinstance(value, BaseModel):
-        return _plain(dict(value))
+        return [type(value).__name__, sorted(value.model_fields_set), _plain(dict(value))]
     if dataclasses.is_dataclass(value):
         names = (field.name for field in dataclasses.fields(value) if field.compare)
         return {name: _plain(getattr(value, name)) for name in names}

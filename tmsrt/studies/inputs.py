@@ -16,11 +16,14 @@ Inputs = PathLike | Iterable[PathLike]
 MAX_ENTRIES = 20_000
 _TABLES = (".tsv", ".csv", ".txt", ".tab")
 _WORKBOOKS = (".xlsx", ".xls", ".ods", ".numbers")
-_ALIASES = {
+ALIASES = {
     "file": ("path", "recording", "filename", "file_name", "folder"),
     "participant": ("subject", "participant_id", "subject_id", "sub", "id"),
     "marker": ("pulse_marker",),
     "discomfort": ("suds", "rating"),
+    "angle": ("angle_deg",),
+    "efield": ("e_field",),
+    **{axis: (f"{axis}_mm", f"mni_{axis}") for axis in "xyz"},
 }
 _BIDS_SUBJECT = re.compile(r"sub-[A-Za-z0-9]+")
 
@@ -94,6 +97,16 @@ def read_inputs(inputs: Inputs) -> list[Entry]:
     return entries
 
 
+def optional_path(file: PathLike | None, option: str) -> Path | None:
+    """Return the absolute path of an option's file, which must exist if it is given."""
+    if file is None:
+        return None
+    path = Path(file).expanduser().absolute()
+    if not path.is_file():
+        raise InputError(f'{option} "{file}" is not a file; check the path')
+    return path
+
+
 def _entries(path: Path) -> Iterator[Entry]:
     if path.suffix.lower() in _WORKBOOKS:
         raise InputError(f'"{path}" is a workbook; save the study table as CSV or TSV')
@@ -112,7 +125,7 @@ def _entries(path: Path) -> Iterator[Entry]:
 
 
 def _table(path: Path) -> Iterator[Entry]:
-    rows = read_table(path, what="study table", required=["file"], aliases=_ALIASES)
+    rows = read_table(path, what="study table", required=["file"], aliases=ALIASES)
     if not 0 < len(rows) <= MAX_ENTRIES:
         raise InputError(
             f'the study table "{path}" has {len(rows)} rows; it needs 1 to {MAX_ENTRIES}'
@@ -140,7 +153,7 @@ def _locate(row: Row, column: str, folder: Path) -> Path:
             if (found / part).exists():
                 found /= part
             else:
-                (found,) = (one for one in found.iterdir() if _fold(one.name) == _fold(part))
+                (found,) = (one for one in found.iterdir() if fold(one.name) == fold(part))
     except (OSError, ValueError):
         raise row.error(
             f'{column} "{written[:200]}" does not exist; write its whole path, or the path from '
@@ -166,7 +179,7 @@ def _one_spelling(entries: list[Entry]) -> list[Entry]:
     def first(name: str | None, known: dict[str, str]) -> str | None:
         if name is None:
             return None
-        return known.setdefault(_fold(name), " ".join(unicodedata.normalize("NFC", name).split()))
+        return known.setdefault(fold(name), " ".join(unicodedata.normalize("NFC", name).split()))
 
     return [
         replace(
@@ -178,5 +191,6 @@ def _one_spelling(entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """Return one spelling of a name, whatever its case, spacing and encoding of accents."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

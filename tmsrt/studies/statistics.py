@@ -1,5 +1,7 @@
 """Tests and corrections that several studies use. NaN marks what is missing or untestable."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, stats
@@ -16,6 +18,12 @@ def fdr(p_values: ArrayLike) -> Floats:
     if tested.any():
         adjusted[tested] = stats.false_discovery_control(p[tested])
     return adjusted
+
+
+def add_fdr(tests: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return one family of tests' rows, each with the `q` that goes with its `p`."""
+    adjusted = fdr([test["p"] for test in tests]).tolist()
+    return [test | {"q": q} for test, q in zip(tests, adjusted, strict=True)]
 
 
 def permutation_p(observed: ArrayLike, null: ArrayLike) -> Floats:

@@ -1,0 +1,95 @@
+"""From one participant's trials to the activity of the cortex around each site."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from tmsrt._common.arrays import Floats
+from tmsrt._common.errors import InputError
+from tmsrt.anatomy import Inverse, head_model, minimum_norm
+from tmsrt.anatomy.electrodes import known_positions
+from tmsrt.navigation.scalp import HEAD_CENTRE
+from tmsrt.studies.cache import Arrays
+from tmsrt.studies.trials import (
+    Cleaning,
+    Trials,
+    by_millisecond,
+    common_channels,
+    require_span,
+    within,
+)
+
+_Span = tuple[float, float]
+
+
+def average(
+    trials: Trials, cleaning: Cleaning, span: _Span, baseline: _Span, end: float
+) -> dict[str, Any]:
+    """Clean one condition; return its average over `span` and its baseline's covariance."""
+    with trials.blamed():
+        epochs, _, warnings = trials.load(cleaning)
+        require_span(epochs, baseline[0], end)
+        data = epochs.get_data()
+        noise = data[..., within(epochs.times, baseline)]
+        noise = np.hstack(list(noise - noise.mean(axis=2, keepdims=True)))
+        tep, times = by_millisecond(data.mean(axis=0), epochs.times, span)
+        known = known_positions(epochs.ch_names, montage=epochs.get_montage())
+        return {
+            "tep": tep.astype(np.float32),
+            "times": times,
+            "covariance": noise @ noise.T / noise.shape[1],
+            "names": epochs.ch_names,
+            "positions": [known.get(name, np.full(3, np.nan)) for name in epochs.ch_names],
+            "n_trials": len(epochs),
+            "warnings": np.array(warnings, str),
+        }
+
+
+def local_sources(
+    averages: list[Arrays],
+    wanted: list[tuple[int, Floats]],
+    times: Floats,
+    baseline: _Span,
+    area: float,
+    forward: Path | None,
+) -> dict[str, Any]:
+    """Return `activity` at `times` for each wanted pair of an average and a place in mm."""
+    names, rows = common_channels(averages)
+    positions = averages[0]["positions"][rows[0]]
+    with mne.use_log_level("error"):
+        placed = dict(zip(names, positions, strict=True))
+        known = forward is None and not np.isnan(positions).any()
+        montage = mne.channels.make_dig_montage(placed, coord_frame="head") if known else None
+        head = head_model(names, montage=montage, forward=forward)
+    covariances = [
+        one["covariance"][np.ix_(at, at)] for one, at in zip(averages, rows, strict=True)
+    ]
+    noise = np.average(covariances, axis=0, weights=[one["n_trials"] for one in averages])
+    inverse, activity = minimum_norm(head, noise), []
+    for index, place in wanted:
+        kept = within(averages[index]["times"], (times[0], times[-1]))
+        tep = averages[index]["tep"][rows[index]][:, kept]
+        activity.append(first_component(tep, within(times, baseline), inverse, place / 1e3, area))
+    return {"activity": np.array(activity)}
+
+
+def first_component(
+    tep: Floats, before: Any, inverse: Inverse, point: Floats, area: float
+) -> Floats:
+    """Return the first principal component of a patch's sources, each z-scored on `before`.
+
+    It is scaled to the root mean square over the sources, and positive where the patch's current
+    flows out of the head.
+    """
+    cortex = inverse.head.cortex
+    patch = cortex.patch(point, area=area)
+    sources = inverse.kernel[patch] @ tep
+    spread = sources[:, before].std(axis=1, ddof=1, keepdims=True)
+    if not spread.all():
+        raise InputError("a baseline is flat, so there is nothing to z-score its response against")
+    scores = (sources - sources[:, before].mean(axis=1, keepdims=True)) / spread
+    pattern = np.linalg.eigh(np.atleast_2d(np.cov(scores)))[1][:, -1]
+    outward = cortex.normals[patch] @ (point - np.divide(HEAD_CENTRE, 1e3))
+    return np.asarray(np.copysign(1, pattern @ outward) * pattern @ scores / np.sqrt(len(patch)))

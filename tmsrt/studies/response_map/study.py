@@ -1,0 +1,243 @@
+"""The study from its inputs to its files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Self, Unpack
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tmsrt._common.errors import InputError
+from tmsrt._common.settings import Count, Seed, Settings
+from tmsrt.clean.offline.presets import Preset
+from tmsrt.studies.cache import fingerprint
+from tmsrt.studies.frame import Computing, Study, StudyResult
+from tmsrt.studies.inputs import Entry, Inputs, PathLike, optional_path, read_inputs
+from tmsrt.studies.response_map import measures, report
+from tmsrt.studies.response_map.communities import find_communities, gather
+from tmsrt.studies.response_map.lookup import add_lookup
+from tmsrt.studies.response_map.rest import BANDS, rest_connectivity
+from tmsrt.studies.response_map.targets import MapTarget, evoked_response, map_targets
+from tmsrt.studies.surfaces import cortex_of, hemisphere_files
+from tmsrt.studies.trials import Cleaning, find_visits, numeric_columns, report_cleaning
+
+_LEAST_TARGETS = 4
+_DESCRIPTIVE = "site target angle orientation set discomfort quality sham exclude x y z".split()  # noqa: SIM905
+
+
+class Options(Settings):
+    """`analyze_response_map` describes each."""
+
+    window: tuple[float, float]
+    gamma: Annotated[float, Field(gt=0)]
+    runs: Count
+    permutations: Count
+    regress_discomfort: bool
+    min_quality: float
+    field_threshold: Annotated[float, Field(gt=0)]
+    rest_vertices: Annotated[int, Field(ge=10, le=8000)]
+    seed: Seed
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not 0 <= self.window[0] <= self.window[1] - 0.02 < 2:
+            raise ValueError(f"window must be 0.02 s or more within 0 to 2 s, not {self.window}")
+        return self
+
+
+@dataclass(frozen=True)
+class _Imports:
+    """The files beside the stimulation recordings."""
+
+    maps: dict[str, Path]
+    connectivity: dict[str, Path]
+    rest: list[Entry]
+    atlas: tuple[Path, ...]
+    atlas_names: Path | None
+    forward: Path | None
+
+
+def analyze_response_map(
+    inputs: Inputs,
+    *,
+    out: PathLike,
+    conditions: PathLike | None = None,
+    window: tuple[float, float] = (0.02, 0.5),
+    gamma: float = 1.0,
+    runs: int = 1000,
+    permutations: int = 1000,
+    regress_discomfort: bool = True,
+    min_quality: float = 2.0,
+    field_threshold: float = 70.0,
+    maps: Mapping[str, PathLike] | None = None,
+    connectivity: Mapping[str, PathLike] | None = None,
+    rest: Inputs | None = None,
+    rest_vertices: int = 3000,
+    atlas: PathLike | None = None,
+    atlas_names: PathLike | None = None,
+    forward: PathLike | None = None,
+    pulse_marker: str | None = None,
+    preset: str | Preset = "aaratep",
+    montage: PathLike | None = None,
+    seed: int = 0,
+    **computing: Unpack[Computing],
+) -> StudyResult:
+    """Map the responses to many sites and coil angles, as Sun and colleagues did.
+
+    Parameters
+    ----------
+    inputs
+        Session folders, recordings, files of clean epochs or study tables.
+    out
+        A new folder, or that of this study to resume it.
+    conditions
+        A table that says more about each condition: its set, quality, E-field map, measures.
+    window
+        The seconds of each response that are compared.
+    gamma, runs
+        The resolution of the communities, and the searches that make their consensus.
+    permutations
+        Of the test of each channel's sensitivity to orientation.
+    regress_discomfort
+        Whether to remove the ratings' linear effect from responses and measures.
+    min_quality
+        A condition with a lower `quality` in a table is only shown.
+    field_threshold
+        V/m above which cortex counts as stimulated.
+    maps
+        Name to a surface map, such as thickness, to average over the stimulated cortex.
+    connectivity
+        Name to a table of conditions × parcels, such as tract counts.
+    rest, rest_vertices
+        Rest recordings, given as `inputs` are, and how many sources their connectivity uses.
+    atlas, atlas_names, forward
+        The parcels and head model for `rest`. By default Desikan-Killiany on the template.
+    pulse_marker, preset, montage
+        As for `tmsrt.studies.tep.clean_epochs`.
+    seed
+        Of the searches and permutations.
+    **computing
+        `jobs`, `scheduler`, `cache` and `progress`.
+    """
+    options = Options(
+        window=window,
+        gamma=gamma,
+        runs=runs,
+        permutations=permutations,
+        regress_discomfort=regress_discomfort,
+        min_quality=min_quality,
+        field_threshold=field_threshold,
+        rest_vertices=rest_vertices,
+        seed=seed,
+    )
+    cleaning, entries = Cleaning.choose(preset, montage), read_inputs(inputs)
+    table, atlas_file = optional_path(conditions, "conditions"), optional_path(atlas, "atlas")
+    visits, warnings = find_visits(
+        entries, cleaning, marker=pulse_marker, conditions=table, by_file=True
+    )
+    targets = map_targets(visits, options.min_quality)
+    imports = _Imports(
+        _named_files(maps, "map"),
+        _named_files(connectivity, "connectivity"),
+        read_inputs(rest) if rest else [],
+        hemisphere_files(atlas_file) if atlas_file else (),
+        optional_path(atlas_names, "atlas_names"),
+        optional_path(forward, "forward"),
+    )
+    discovery = [target for target in targets if target.role == "discovery"]
+    fields = [target.visit.file("efield") for target in discovery]
+    if (imports.maps or imports.rest) and not any(fields):
+        raise InputError(
+            "maps and rest are measured where each pulse's field is strong; add a column efield, "
+            "with each condition's E-field map, to the study table or the conditions table"
+        )
+    surfaces = [hemisphere_files(file) for file in (*fields, *imports.maps.values()) if file]
+    settings = dict(options) | vars(imports) | {"conditions": table, "cleaning": cleaning}
+    settings |= {"pulse_marker": pulse_marker, "checksum_of_files": fingerprint(surfaces)}
+    with Study(
+        "response-map", "Map of TMS responses", out, entries, settings, **computing
+    ) as study:
+        for text in warnings:
+            study.warn(text)
+        # Before the long cleaning, so that a fault in these files shows at once.
+        measured = _measure(study, discovery, fields, imports, cleaning, options)
+        tasks = [(visit.trials, cleaning, max(options.window[1], 0.3)) for visit in visits]
+        results = study.map(evoked_response, tasks, label="Responses")
+        report_cleaning(study, visits, results)
+        responses = gather(study, visits, targets, results)
+        labels: dict[str, int] = {}
+        ratings = np.array([target.discomfort for target in targets])
+        if not options.regress_discomfort:
+            ratings[:] = np.nan
+        if len(discovery) < _LEAST_TARGETS:
+            study.warn(f"Communities need {_LEAST_TARGETS} or more discovery conditions.")
+        else:
+            search = (options.gamma, options.runs, options.seed)
+            labels = find_communities(
+                study, responses, ratings, options.window, search, options.permutations
+            )
+            found = np.array([labels[target.name] for target in discovery])
+            covariate = ratings[[target.role == "discovery" for target in targets]]
+            overall, pairs = measures.compare(measured, found, covariate)
+            study.table("measure_tests", overall, ["measure", "n", "h", "p", "q"])
+            study.table("measure_pairs", pairs, ["measure", "first", "second", "z", "p", "p_tukey"])
+            report.measures(study.page, measured, found, overall, pairs)
+        rows = (
+            {"condition": target.name, "community": labels.get(target.name)}
+            | {"measure": name, "value": value}
+            for name, values in measured.items()
+            for target, value in zip(discovery, values, strict=True)
+        )
+        study.table("measures", rows, ["condition", "community", "measure", "value"])
+        add_lookup(study, responses, labels, options.window)
+        return study.finish()
+
+
+def _named_files(files: Mapping[str, PathLike] | None, option: str) -> dict[str, Path]:
+    paths = {name: optional_path(file, f"{option} {name}") for name, file in (files or {}).items()}
+    return {name: path for name, path in paths.items() if path}
+
+
+def _measure(
+    study: Study,
+    targets: Sequence[MapTarget],
+    fields: Sequence[Path | None],
+    imports: _Imports,
+    cleaning: Cleaning,
+    options: Options,
+) -> measures.Measures:
+    """Return all that can be compared between communities."""
+    found = {"discomfort": np.array([target.discomfort for target in targets])}
+    parts = [numeric_columns([target.visit for target in targets], except_for=_DESCRIPTIVE)]
+    for name, file in imports.connectivity.items() if targets else ():
+        parts.append(measures.imported_connectivity(name, file, targets))
+    if any(fields):
+        cortex = cortex_of(imports.forward)
+        means, regions = measures.field_measures(
+            fields, imports.maps, cortex, options.field_threshold
+        )
+        parts.append(means)
+        if weak := np.flatnonzero(np.isnan(means["field_mean_v_per_m"])).tolist():
+            study.warn(
+                f"No E-field map, or none above {options.field_threshold:g} V/m, for: "
+                f"{', '.join(targets[index].name for index in weak)}."
+            )
+        if imports.rest and all(region is None for region in regions):
+            raise InputError(
+                f"rest needs E-field maps that pass {options.field_threshold:g} V/m and lie on "
+                "fsaverage, or on the surface of the forward model; check their unit and surface"
+            )
+        shared = (options.rest_vertices, cleaning.montage, imports.forward, imports.atlas)
+        work = [(entry, band) for entry in imports.rest for band in BANDS]
+        tasks = [(entry.path, BANDS[band], *shared, imports.atlas_names) for entry, band in work]
+        results = study.map(rest_connectivity, tasks, label="Rest connectivity")
+        names = [f"{entry.condition or 'rest'} {band} envelope" for entry, band in work]
+        for name in dict.fromkeys(names):
+            own = [result for other, result in zip(names, results, strict=True) if other == name]
+            parts.append(measures.envelope_degrees(name, own, regions))
+    for part in parts:
+        if twice := found.keys() & part.keys():
+            raise InputError(f'two measures are named "{min(twice)}"; rename one')
+        found |= part
+    return {name: values for name, values in found.items() if not np.isnan(values).all()}

@@ -17,7 +17,7 @@ def spread(estimator, data):
 
 @pytest.mark.parametrize(("load", "most"), [(benchmark.eegmat, 0.82), (benchmark.eegmmidb, 0.92)])
 def test_it_beats_the_published_methods_on_real_rest(data, load, most):
-    recordings = load(data)[:4]
+    recordings = load(data)[:: 4 if load is benchmark.eegmat else 1]
     wiener, *others = (
         np.mean([benchmark.score(make, recording) for recording in recordings], axis=0)
         for make in (WienerPhase, benchmark.every_sample, Echt)

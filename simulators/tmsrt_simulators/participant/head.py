@@ -45,7 +45,7 @@ def electrode_position(name: str) -> NDArray[np.float64]:
     rows = _ROWS.lower().split()
     row = found[1].replace("t", "c") if found else ""
     if found is None or row not in rows:
-        return CENTRE + RADIUS * np.array([0.0, -0.6, -0.8])
+        return on_scalp(CENTRE + np.array([0.0, -0.6, -0.8]))
     percent = 10 + 5 * rows.index(row)
     column = 0 if found[2] == "z" else int(found[2])
     outward = ((column + 1) // 2 - 0.5 * bool(found[3])) / 4
@@ -62,7 +62,7 @@ def electrode_position(name: str) -> NDArray[np.float64]:
     polar, azimuth = math.hypot(x, y) * math.pi / 2, math.atan2(x, y)
     across = math.sin(polar)
     direction = [across * math.sin(azimuth), across * math.cos(azimuth), math.cos(polar)]
-    return CENTRE + RADIUS * np.array(direction)
+    return on_scalp(CENTRE + np.array(direction))
 
 
 def electrode_positions(names: Sequence[str]) -> NDArray[np.float64]:

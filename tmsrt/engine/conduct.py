@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tmsrt._common.errors import RunError, SafetyError
+from tmsrt._common.errors import RunError, SafetyError, TmsrtError
 from tmsrt._common.progress import progress_bar
 from tmsrt.engine.live.supervisor import LiveRun
 from tmsrt.engine.plan import Plan
@@ -62,7 +62,15 @@ def conduct_virtual(plan: Plan, folder: Path, *, progress: bool) -> Session:
 
 def conclude(run: LiveRun) -> Session:
     """End a run and write its report."""
-    session = run.finish()
+    try:
+        session = run.finish()
+    except RunError as error:
+        if (run.folder / "session.json").exists():
+            try:
+                report(Session(run.folder))
+            except TmsrtError as second:
+                raise RunError(f"{error}. There is no report: {second}") from error
+        raise
     report(session)
     return session
 

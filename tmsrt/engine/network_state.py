@@ -11,6 +11,7 @@ from tmsrt.engine.tracking import network_blocks
 from tmsrt.protocol import Network, Protocol
 from tmsrt.protocol.protocol import LEAST_BASELINE_WINDOWS
 
+_TIE = 1e-6
 NETWORK_LAG = 0.25  # s that the worker gets, from the clean ring to the result's taking effect
 
 
@@ -66,7 +67,12 @@ class NetworkState:
         index = self._blocks.index(block)
         percentile = block.below if block.above is None else block.above
         assert percentile is not None
-        level = float(np.percentile([values[index] for values in self._baseline], percentile))
+        values = np.array([row[index] for row in self._baseline])
+        level = float(np.percentile(values, percentile))
+        # Flexibility and allegiance often rest at an end of their range, which none can pass.
+        end = values.min() if block.above is None else values.max()
+        if level == end and np.ptp(values):
+            level += _TIE if block.above is None else -_TIE
         return NetworkTest(index, level, block.above is not None, block.above_chance)
 
     def first_pass(self, test: NetworkTest, start: int, stop: int) -> tuple[int, float] | None:

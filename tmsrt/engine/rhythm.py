@@ -84,6 +84,7 @@ class RhythmTracker:
         """A channel that the operator excluded no longer counts as an artifact."""
         self._limits[:] = self.calibration.signal_limits
         self._limits[list(self._signals.excluded)] = np.inf
+        self._estimator.exclude(self._signals.excluded)
 
     def advance(self, rows: Floats) -> None:
         estimates = self._estimator.process_rows(rows)

@@ -88,7 +88,7 @@ class StimulatorLink:
         try:
             self._device.close()
         except DeviceError as error:
-            raise RunError(f"{error}; check that the stimulator is disarmed") from error
+            raise RunError(str(error)) from error
 
     def _attempt(self, wish: Callable[[], None]) -> None:
         try:

@@ -138,7 +138,14 @@ def _background(path: str) -> Background:
 def _planned_targets(profile: Profile, protocol: Protocol | None) -> dict[str, list[float]]:
     """What a lab would have planned in its navigator for the protocol's maps."""
     planned: dict[str, list[float]] = {}
-    for block in protocol.blocks if protocol and profile.navigator else ():
-        for condition in block.all_conditions() if isinstance(block, Map) else ():
-            planned[condition.label] = target_pose(condition.target.target()).ravel().tolist()
+    if protocol is None or profile.navigator is None:
+        return planned
+    for block in (block for block in protocol.blocks if isinstance(block, Map)):
+        for condition in block.all_conditions():
+            pose = target_pose(condition.target.target())
+            # Localite selects only what was planned; the others are sent each angle and height.
+            if profile.navigator.driver == "localite":
+                hover = block.hover * condition.sham
+                pose = target_pose(condition.target.target(), angle=condition.angle, hover=hover)
+            planned[condition.label] = pose.ravel().tolist()
     return planned

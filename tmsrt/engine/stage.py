@@ -28,8 +28,9 @@ _T = TypeVar("_T")
 Waiting = Generator[None, None, _T]
 
 _RETRY = 0.01  # s between two questions to the guard
+_LEAVING = 0.08  # s; a trigger by serial command can take most of this
 # Waiting for these is the normal course of things, and makes no refused row.
-_ROUTINE = {"not-armed", "paused", "stopped", "device-not-ready", "device-recharge", "robot-moving"}
+_ROUTINE = {"data-gap", "device-not-ready", "device-recharge", "robot-moving"}
 
 
 class BlockError(Exception):
@@ -75,6 +76,7 @@ class Trial:
     condition: str
     cells: dict[str, Any] = field(default_factory=dict)
     checks: Checks = field(default_factory=Checks)
+    in_train: bool = False
 
 
 class Stage:
@@ -165,7 +167,9 @@ class Stage:
         self.guard.prepare(stimulus)
         try:
             while (refusal := self.guard.objection(stimulus, self.time)) is not None:
-                if refusal.final or not (fully or refusal.rule in _ROUTINE):
+                if refusal.final:
+                    self._refused(refusal, stimulus, {"block": self.block}, self.time)
+                if not (fully or refusal.rule in _ROUTINE or refusal is self.guard.hold):
                     break
                 self.blocked_by = refusal
                 yield from self.until(self.time + _RETRY)
@@ -197,7 +201,13 @@ class Stage:
         entries = self._entries(stimulus, outcome, cells, trial.checks)
         pulses = [[entry.sample, entry.row["intensity_mso"]] for entry in entries]
         self.log("fired", **row, time=outcome, given=fields_of(stimulus), pulses=pulses)
+        if not trial.in_train:
+            yield from self.let_out()
         return entries
+
+    def let_out(self) -> Waiting[None]:
+        """Wait until the last stimulus has surely left the coil: a change now could cancel it."""
+        yield from self.until(self.guard.history.last_pulse + _LEAVING)
 
     def fire_after(self, stimulus: Stimulus, trial: Trial, interval: float) -> Waiting[list[Entry]]:
         """Fire `interval` after the last pulse, or as soon after that as the guard allows."""

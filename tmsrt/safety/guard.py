@@ -47,6 +47,11 @@ class PaperGuard:
         self.history = history
         self.last_trigger = -math.inf
 
+    @property
+    def hold(self) -> Refusal | None:
+        """What only the operator's word can lift."""
+        return None
+
     def prepare(self, stimulus: Stimulus | None) -> None:
         """Say what will be proposed next, or that nothing will be for now."""
 
@@ -98,7 +103,6 @@ class Guard(PaperGuard):
 
     @property
     def hold(self) -> Refusal | None:
-        """What only the operator's word can lift."""
         return self.paused_by if self.armed else self.disarmed_by
 
     @property

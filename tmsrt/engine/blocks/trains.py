@@ -11,7 +11,7 @@ _LATEST = 0.4  # of the period
 def run_trains(stage: Stage, block: RepetitiveBlock) -> Waiting[None]:
     guard = stage.guard
     plan = block.repetition(guard.history.thresholds, guard.capabilities)
-    trial = Trial(block.label, checks=Checks(relaxed=False))
+    trial = Trial(block.label, checks=Checks(relaxed=False), in_train=True)
     each, done = plan.stimulus.count, 0
     total = sum(plan.triggers) * each
     stage.progress = (0, total)
@@ -28,7 +28,7 @@ def run_trains(stage: Stage, block: RepetitiveBlock) -> Waiting[None]:
                 yield from stage.after_pause()
                 break
         stage.activity = "the train is running"
-        yield from stage.until(guard.history.last_pulse + 0.1)
+        yield from stage.let_out()
         done += triggers * each
         stage.progress = (done, total)
 

@@ -93,6 +93,7 @@ class _Condition:
             cue = yield from self._trigger.watch(start + patience)
             stage.watching = False
             patience -= max(1, stage.cursor - start)
+            refused |= cue is None
             if cue is None or stage.time < history.last_pulse + block.min_interval:
                 continue
             trial, at = Trial(block.label, cue.cells), stage.time_for(cue.due)

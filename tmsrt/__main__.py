@@ -1,0 +1,5 @@
+"""`python -m tmsrt`."""
+
+from tmsrt.cli import main
+
+main()

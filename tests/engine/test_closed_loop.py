@@ -201,6 +201,6 @@ def test_a_failing_decider_stops_stimulation_and_loses_no_data(tmp_path, mishap,
 
 
 def test_an_absent_channel_is_named_before_anything_is_armed(tmp_path):
-    with pytest.raises(InputError, match='block 2: there is no channel "C33".*did you mean "C3"'):
+    with pytest.raises(InputError, match=r'block 2: there is no channel "C33".*did you mean "C3"'):
         start(tmp_path, Rest(duration=10), Phase(**MU | {"site": "C33"}, **QUICK, pulses=1))
     assert not (tmp_path / "session").exists()

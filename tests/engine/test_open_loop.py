@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -76,7 +77,7 @@ def test_interleaved_pairs_inhibit_and_facilitate(tmp_path):
     )
     tests = [one for one in session.pulses if one.index == 1 or one.condition == "single"]
     order = [one.condition for one in tests]
-    assert sum(a != b for a, b in zip(order, order[1:], strict=False)) > 12
+    assert sum(a != b for a, b in pairwise(order)) > 12
     size = {
         name: np.median([one.mep_uv for one in tests if one.condition == name])
         for name in set(order)

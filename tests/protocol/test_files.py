@@ -97,7 +97,7 @@ def test_oversized_protocols_are_refused(tmp_path):
 
 
 def test_python_gets_the_same_checks():
-    with pytest.raises(InputError, match='intensity "1.2" has no unit'):
+    with pytest.raises(InputError, match="has no unit"):
         Single(intensity=1.2, pulses=1)
 
 

@@ -1,16 +1,16 @@
 """What is computed beside the loop from the clean signal: networks and running TEPs."""
 
 import io
+import math
 from collections import deque
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from tmsrt._common.arrays import Floats
 from tmsrt._common.errors import RunError
 from tmsrt._common.tsv import tsv_line
 from tmsrt.engine.tracking import Tracking
+from tmsrt.engine.trial_network import SPAN, WINDOW_TIMES, TrialNetwork, TrialNetworks
 from tmsrt.evoked.running import RunningTep
 from tmsrt.network.monitor import NetworkFrame
 from tmsrt.session.files import Appender
@@ -20,16 +20,6 @@ from tmsrt.stream.ring import Ring
 NETWORK_COLUMNS = (
     "onset", "band", "segments", "mean_dwpli", "chance", "communities", "modularity", "flexibility",
 )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class TrialNetwork:
-    """dwPLI across the trials of one condition so far, as the mean over all edges."""
-
-    condition: str
-    trials: int
-    times: Floats  # of the windows' centres, in seconds from the pulse
-    mean_dwpli: Floats  # bands × windows
 
 
 class Analysis:
@@ -45,6 +35,10 @@ class Analysis:
         self._pending: deque[tuple[int, str]] = deque()
         self._teps: dict[str, RunningTep] = {}
         self._shape = RunningTep(tracking.rate, 1)
+        self._span = math.ceil(SPAN * tracking.rate)
+        self._networks = TrialNetworks(tracking) if tracking.possible else None
+        self._last_row = -math.inf
+        self._grown: str | None = None
         self._network = Appender(folder / "network.tsv", tsv_line(NETWORK_COLUMNS))
         header = tsv_line(("onset", "band", *tracking.nodes))
         self._communities = Appender(folder / "communities.tsv", header)
@@ -63,16 +57,25 @@ class Analysis:
         frames = self._tracking.process(self._clean.read(start, self._read))
         for frame in frames:
             self._write(frame)
-        while self._pending and self._pending[0][0] + self._shape.after <= self._read:
+        while self._pending and self._pending[0][0] + self._span <= self._read:
             self._add_trial(*self._pending.popleft())
         if frames:
             self._flush()
         return frames
 
     def take_trial_network(self) -> TrialNetwork | None:
-        return None
+        """Return the across-trial estimate of the latest trial's condition, if it is new."""
+        condition, self._grown = self._grown, None
+        return self._networks.result(condition) if self._networks and condition else None
+
+    def warm_up(self) -> None:
+        self._tracking.warm_up()
+        if self._networks is not None:
+            self._networks.warm_up()
 
     def close(self) -> None:
+        while self._pending and self._pending[0][0] + self._shape.after <= self._read:
+            self._add_trial(*self._pending.popleft())
         self._flush()
         self._network.close()
         self._communities.close()
@@ -91,15 +94,27 @@ class Analysis:
             self._teps[condition] = RunningTep(self._tracking.rate, self._clean.width, n_recent=1)
         epoch = self._clean.read(row - self._shape.before, row + self._shape.after)
         self._teps[condition].add(epoch.T)
+        before, self._last_row = self._last_row, row
+        after = self._pending[0][0] if self._pending else math.inf
+        start, stop = row - self._span, row + self._span
+        is_whole = self._clean.oldest <= start and stop <= self._read
+        if self._networks is not None and is_whole and before < start and stop < after:
+            self._networks.add(condition, self._clean.read(start, stop))
+            self._grown = condition
 
     def _evoked(self) -> bytes:
-        content = io.BytesIO()
+        content, coupling = io.BytesIO(), np.full((len(self._teps), len(WINDOW_TIMES)), np.nan)
+        for row, condition in zip(coupling, self._teps, strict=True):
+            if self._networks and (result := self._networks.result(condition)):
+                row[:] = result.mean_dwpli[0]
         np.savez(
             content,
             conditions=list(self._teps),
             trials=[tep.count for tep in self._teps.values()],
             times=self._shape.times,
             tep=np.array([tep.mean for tep in self._teps.values()], np.float32),
+            dwpli_times=WINDOW_TIMES,
+            dwpli=coupling,
         )
         return content.getvalue()
 

@@ -58,10 +58,15 @@ class Tracking:
         """Take rows of the clean ring; return a frame for each segment that they complete."""
         if self._monitor is None or not len(rows):
             return []
+        return self._monitor.process(self.at_nodes(rows))
+
+    def at_nodes(self, rows: Floats) -> Floats:
+        """Turn rows of the clean ring into nodes × samples."""
         if self._projection is None:
-            return self._monitor.process(rows.T)
+            return rows.T
         # einsum sums in one order whatever the number of rows, which BLAS does not promise.
-        return self._monitor.process(np.einsum("rc,sc->rs", self._projection, rows.astype(float)))
+        signals: Floats = np.einsum("rc,sc->rs", self._projection, rows.astype(float))
+        return signals
 
     def result(self, frame: NetworkFrame) -> NetworkResult | None:
         """Return what the loop needs of a frame; nothing before the window has filled."""

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from tmsrt._common.arrays import Floats
-from tmsrt.engine.analysis import TrialNetwork
 from tmsrt.engine.status import Status
+from tmsrt.engine.trial_network import TrialNetwork
 from tmsrt.network.monitor import NetworkFrame
 from tmsrt.protocol.timeline import Span
 from tmsrt.session.journal import Record

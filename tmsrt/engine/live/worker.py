@@ -6,7 +6,7 @@ from multiprocessing.connection import Connection
 
 from threadpoolctl import threadpool_limits
 
-from tmsrt.engine.analysis import Analysis, TrialNetwork
+from tmsrt.engine.analysis import Analysis
 from tmsrt.engine.events import Trouble
 from tmsrt.engine.live.compiling import COMPILING, on_compile
 from tmsrt.engine.live.feed import Feed, FeedAddress
@@ -15,6 +15,7 @@ from tmsrt.engine.live.outlets import Outlets
 from tmsrt.engine.live.process import on_termination
 from tmsrt.engine.plan import Plan
 from tmsrt.engine.tracking import Tracking
+from tmsrt.engine.trial_network import TrialNetwork
 from tmsrt.network.monitor import NetworkFrame, NetworkMonitor, NetworkSettings
 from tmsrt.stream.lsl import load_lsl
 from tmsrt.stream.messages import MessageRing
@@ -44,8 +45,8 @@ def _work(plan: Plan, address: FeedAddress, control: Connection) -> None:
         if _has_gone(control, _PERIOD):
             return
     tracking = Tracking(plan.protocol, opening.layout.names("eeg"), opening.rate, plan.seed)
-    tracking.warm_up()
     analysis = Analysis(tracking, feed.rings.clean, opening.factor, opening.folder)
+    analysis.warm_up()
     outlets = Outlets(plan.profile.outlets, opening, feed) if plan.profile.outlets.enabled else None
     _tell(control, READY)
     is_last = False

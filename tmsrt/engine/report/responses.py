@@ -47,8 +47,7 @@ def add_teps(page: Page, session: Session) -> None:
     with np.load(path, allow_pickle=False) as evoked:
         names, trials = evoked["conditions"].tolist(), evoked["trials"]
         times, teps = evoked["times"] * 1e3, evoked["tep"] * 1e6
-        coupling = evoked.get("dwpli")
-        windows = evoked.get("dwpli_times")
+        coupling, windows = evoked["dwpli"], evoked["dwpli_times"]
     page.heading("Evoked responses")
     count = min(len(names), _MOST_BUTTERFLIES)
     columns = min(count, 3)
@@ -76,11 +75,11 @@ def add_teps(page: Page, session: Session) -> None:
         axis.set_xlabel("Time from the pulse (ms)")
         figure.colorbar(image, label="Global field (µV)")
         page.figure(figure, "The global field of every condition.")
-    if coupling is not None and np.isfinite(coupling).any():
+    if np.isfinite(coupling).any():
         figure = new_figure(height=2.8)
         axis = figure.subplots()
-        for index in np.flatnonzero(np.isfinite(coupling).all(axis=(1, 2)))[: len(PALETTE)]:
-            axis.plot(windows * 1e3, coupling[index, 0], label=names[index][:30].replace("$", ""))
+        for index in np.flatnonzero(np.isfinite(coupling).all(axis=1))[: len(PALETTE)]:
+            axis.plot(windows * 1e3, coupling[index], label=names[index][:30].replace("$", ""))
         axis.set(xlabel="Window's centre from the pulse (ms)", ylabel="Mean dwPLI")
         axis.legend(fontsize=7, frameon=False, ncols=3)
         page.figure(figure, "dwPLI across trials in the first band, as the mean over all edges.")

@@ -7,8 +7,10 @@ from tmsrt._common.arrays import Floats
 from tmsrt.anatomy.geometry import fit_sphere
 from tmsrt.clean.offline.access import GAP, Span, electrode_positions, outside, within, working_copy
 from tmsrt.clean.offline.ica import Components, decompose, label, subtract
+from tmsrt.clean.offline.trail import warn
 
 _EARLY_COMPONENTS = 30  # Eyes are among the strongest sources, so a small ICA finds them.
+_MOST_DOUBTFUL = 0.5  # of the power that the other rules leave
 _TWITCH = 0.019  # s that a muscle's response to the pulse lasts, from 1 ms before the gap's end
 _DECAY = 0.05  # s after the pulse
 _FOCAL = 4.0  # standard deviations of a map, on a single electrode
@@ -42,6 +44,7 @@ def remove_labelled_components(
     ----------
     eye, muscle, brain
         A component goes if it is more likely eye or muscle, or less likely brain, than this.
+        The last rule gives way to a warning if it would take over half of the remaining power.
     muscle_ratio
         It goes if its mean size just after `gap` (11 to 30 ms) is this many times its mean size.
     peak
@@ -55,9 +58,18 @@ def remove_labelled_components(
         "TMS muscle": _muscle_ratio(epochs, average, gap) > muscle_ratio,
         "eye": labels["eye"] > eye,
         "muscle": labels["muscle"] > muscle,
-        "not brain": labels["brain"] < brain,
         "too large": largest > peak,
     }
+    power = components.sizes**2 * ~np.any(list(verdicts.values()), axis=0)
+    doubtful = labels["brain"] < brain
+    if power[doubtful].sum() <= _MOST_DOUBTFUL * power.sum():
+        verdicts["not brain"] = doubtful
+    else:
+        warn(
+            "ICLabel takes most of the EEG for something other than brain, so the components that "
+            "it merely doubts were kept. Check the electrode positions; with few trials or "
+            "simulated EEG, ICA cannot tell the sources apart."
+        )
     subtract(data, components, verdicts)
     return epochs
 

@@ -1,6 +1,5 @@
 """Independent components of epochs, and their ICLabel classes."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from tmsrt._common.arrays import Bools, Floats
 from tmsrt._common.errors import InputError
-from tmsrt._common.extras import require
 from tmsrt.anatomy.geometry import fit_sphere
 from tmsrt.clean.offline.access import (
     Span,
@@ -24,16 +22,21 @@ from tmsrt.clean.offline.trail import note, show_map
 _MOST_SAMPLES = 80_000
 _LEAST_SAMPLES = 5  # times the squared number of components
 _LEAST_POWER = 1e-7  # of the strongest direction; below it lies what earlier steps removed
+_MOST_ROUNDS = 100  # Nearly Gaussian components turn on long after the artifacts have settled.
+_SETTLED = 1e-3
 _LEAST_KEPT = 4
 _LABELLED_TRIALS = 100
 
 
 @dataclass(frozen=True)
 class Components:
-    """`unmixing` is components x channels; `maps`, channels x components, have an RMS of 1."""
+    """`unmixing` is components x channels. `maps` (channels x components) have an RMS of 1, so
+    `sizes` are each component's RMS on the scalp.
+    """
 
     unmixing: Floats
     maps: Floats
+    sizes: Floats
     good: Bools
 
     def average(self, data: Floats) -> Floats:
@@ -45,7 +48,6 @@ def decompose(
     epochs: mne.BaseEpochs, *, seed: int, most: int | None = None, skip: Span | None = None
 ) -> Components:
     """Run symmetric FastICA with tanh on the good channels, leaving out the seconds in `skip`."""
-    decomposition = require("sklearn.decomposition", extra="analysis", purpose="ICA")
     data, good, rng = (
         epochs.get_data(copy=False),
         good_channels(epochs),
@@ -65,17 +67,30 @@ def decompose(
         )
     scales, axes = np.sqrt(powers[-rank:]), axes[:, -rank:]
     white = ((axes / scales).T @ samples).astype(np.float32)
-    with warnings.catch_warnings():
-        # Nearly Gaussian components keep turning among themselves long after the artifacts settle.
-        warnings.filterwarnings("ignore", "FastICA did not converge")
-        rotation = decomposition.fastica(
-            white.T, whiten=False, max_iter=100, tol=1e-3, random_state=seed, compute_sources=False
-        )[1].astype(float)
-    maps = axes * scales @ np.linalg.inv(rotation)
+    rotation = _fast_ica(white, rng)
+    maps = axes * scales @ rotation.T
     sizes = np.sqrt((maps**2).mean(axis=0))
     order = np.argsort(-sizes)
     unmixing = sizes[:, None] * rotation @ (axes / scales).T
-    return Components(unmixing[order], (maps / sizes)[:, order], good)
+    return Components(unmixing[order], (maps / sizes)[:, order], sizes[order], good)
+
+
+def _fast_ica(white: Floats, rng: np.random.Generator) -> Floats:
+    """Return the rotation of whitened components x samples that makes them independent.
+
+    scikit-learn's takes twice as long in double precision, and in single precision its
+    decorrelation collapses when most components are nearly Gaussian.
+    """
+    rotation = np.linalg.qr(rng.standard_normal((len(white), len(white))))[0]
+    for _ in range(_MOST_ROUNDS):
+        squashed = np.tanh(rotation.astype(np.float32) @ white)
+        slopes = 1 - np.einsum("ij,ij->i", squashed, squashed) / white.shape[1]
+        step = squashed @ white.T / white.shape[1] - slopes[:, None] * rotation
+        left, _, right = np.linalg.svd(step)
+        rotation, previous = left @ right, rotation
+        if np.abs((rotation * previous).sum(axis=1)).min() > 1 - _SETTLED:
+            break
+    return np.asarray(rotation)
 
 
 def label(epochs: mne.BaseEpochs, components: Components) -> dict[str, Floats]:

@@ -5,6 +5,7 @@ import numpy as np
 
 from tmsrt._common.extras import require
 from tmsrt.clean.offline.access import UnusableTrialsError, good_channels, within, working_copy
+from tmsrt.clean.offline.filters import band_pass
 from tmsrt.clean.offline.trail import note
 
 _WINDOW, _STEP = 0.5, 0.125  # s
@@ -15,10 +16,14 @@ _MICROVOLTS = 1e6  # meegkit's tolerances presume them
 def reconstruct_subspace(epochs: mne.BaseEpochs, *, cutoff: float = 15.0) -> mne.BaseEpochs:
     """Rebuild directions whose RMS over 0.5 s is `cutoff` standard deviations above the usual.
 
-    What is usual is learnt from the calmer half of the stretches before the pulses.
+    What is usual is learnt from the calmer half of the stretches before the pulses. The method
+    takes drift for artifact, so epochs that have had no high-pass get one at 1 Hz.
     """
     asr = require("meegkit.asr", extra="analysis", purpose="Artifact subspace reconstruction")
     epochs, data = working_copy(epochs)
+    if epochs.info["highpass"] < 0.5:
+        epochs = band_pass(epochs, 1.0, None)
+        data = epochs.get_data(copy=False)
     sfreq, good = epochs.info["sfreq"], good_channels(epochs)
     half, step = round(_WINDOW * sfreq / 2), round(_STEP * sfreq)
     before = within(epochs, (epochs.tmin, -0.01))
@@ -39,7 +44,8 @@ def reconstruct_subspace(epochs: mne.BaseEpochs, *, cutoff: float = 15.0) -> mne
     changed = 0
     for trial in data:
         values = trial[good] * _MICROVOLTS
-        weighted = asr.yulewalk_filter(values - values[:, :1], sfreq, ab=weighting)[0]
+        run_up = np.pad(values, ((0, 0), (half, 0)), "reflect")
+        weighted = asr.yulewalk_filter(run_up, sfreq, ab=weighting)[0][:, half:]
         state = {"M": mixing, "T": thresholds, "R": None}
         for start in range(0, values.shape[1], step):
             part = slice(start, start + step)

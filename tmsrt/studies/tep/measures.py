@@ -17,7 +17,7 @@ from tmsrt.studies.tep.cleaning import Cleaned
 Row = dict[str, Any]
 
 RESPONSE = (0.02, 0.3)  # s
-GLOBAL_FIELD = "global field"
+_BASELINE = (-0.5, -0.01)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def measure(cleaned: Cleaned, channels: Sequence[str], name: str) -> Measured:
 
 def peak_rows(measured: Measured) -> Iterator[Row]:
     average = measured.average
-    places: dict[str, list[str] | None] = {"site": measured.site, GLOBAL_FIELD: None}
+    places: dict[str, list[str] | None] = {"site": measured.site, "global field": None}
     places |= {name: [name] for name in average.ch_names if name not in average.info["bads"]}
     for place, channels in places.items():
         for name, latency, amplitude in evoked.find_peaks(average, channels):
@@ -103,12 +103,20 @@ def removed_by(steps: Sequence[StepRecord]) -> list[Floats]:
     return changes
 
 
+def region_ratios(regions: mne.Evoked) -> Floats:
+    """Return each region's RMS over its baseline's; bare amplitudes would favour small regions."""
+    after, before = (regions.data[:, during(regions.times, span)] for span in (RESPONSE, _BASELINE))
+    return np.asarray(np.sqrt((after**2).mean(axis=1) / (before**2).mean(axis=1)))
+
+
 def region_rows(regions: mne.Evoked) -> Iterator[Row]:
     inside = during(regions.times, RESPONSE)
-    for name, series in zip(regions.ch_names, regions.data[:, inside] * 1e12, strict=True):
+    responses, ratios = regions.data[:, inside] * 1e12, region_ratios(regions)
+    for name, series, ratio in zip(regions.ch_names, responses, ratios, strict=True):
         peak = np.abs(series).argmax()
         yield {
             "region": name,
+            "signal_to_noise": ratio,
             "rms_pam": np.sqrt(np.mean(series**2)),
             "peak_latency_ms": round(regions.times[inside][peak] * 1e3, 3),
             "peak_pam": series[peak],

@@ -17,7 +17,7 @@ from tmsrt.clean.offline.trail import StepRecord
 from tmsrt.evoked import find_peaks, global_field
 from tmsrt.evoked.tep import PEAK_WINDOWS, during
 from tmsrt.studies.figures import draw_head, flattened, literal
-from tmsrt.studies.tep.measures import RESPONSE, Measured, removed_by, step_rows
+from tmsrt.studies.tep.measures import Measured, region_ratios, removed_by, step_rows
 
 _SHOWN: Span = (-0.1, 0.4)  # s
 _MAPS_A_ROW, _MOST_MAPS, _MOST_REGIONS = 8, 24, 20
@@ -69,8 +69,10 @@ def show_response(page: Page, measured: Measured, gap: Span) -> None:
 
 
 def show_regions(page: Page, regions: mne.Evoked) -> None:
-    strength = (regions.data[:, during(regions.times, RESPONSE)] ** 2).sum(axis=1)
-    order, shown = np.argsort(-strength)[:_MOST_REGIONS], during(regions.times, _SHOWN)
+    order, shown = (
+        np.argsort(-region_ratios(regions))[:_MOST_REGIONS],
+        during(regions.times, _SHOWN),
+    )
     values = regions.data[order][:, shown] * 1e12
     figure = new_figure(height=1 + 0.17 * len(order))
     axes, limit = figure.subplots(), np.abs(values).max()
@@ -79,7 +81,7 @@ def show_regions(page: Page, regions: mne.Evoked) -> None:
     axes.set_yticks(range(len(order)), [literal(regions.ch_names[i]) for i in order], fontsize=8)
     axes.set(xlabel="Time (ms)", ylim=(len(order) - 0.5, -0.5))
     figure.colorbar(mesh, label="pA·m")
-    page.figure(figure, f"The {len(order)} regions that respond most from 20 to 300 ms.")
+    page.figure(figure, f"The {len(order)} regions that stand out most from their baselines.")
 
 
 def show_steps(page: Page, steps: Sequence[StepRecord], gap: Span) -> None:

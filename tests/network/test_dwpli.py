@@ -126,3 +126,15 @@ def test_bad_chunks_and_epochs_are_named():
         AcrossTrialDwpli(160, 4, band=(8, 13), tmin=-1, times=[-1, 0])
     with pytest.raises(InputError, match="must have 200 samples"):
         AcrossTrialDwpli(160, 4, band=(8, 13), tmin=-1, times=[0]).add(np.zeros((4, 199)))
+
+
+def test_closer_frequencies_follow_the_formula(eeg):
+    epochs = eeg[:2, :1600].reshape(2, 20, 80).swapaxes(0, 1)
+    dwpli = AcrossTrialDwpli(160, 2, band=(10.5, 10.5), tmin=-0.25, times=[0], spacing=0.5)
+    for epoch in epochs:
+        dwpli.add(epoch)
+    wave = np.hanning(80) * np.exp(-2j * np.pi * 10.5 * np.arange(80) / 160)
+    first, second = ((epochs - epochs.mean(axis=2, keepdims=True)) @ wave).T
+    cross = (first * second.conj()).imag
+    expected = (cross.sum() ** 2 - cross @ cross) / (abs(cross).sum() ** 2 - cross @ cross)
+    assert dwpli.layers[0, 0, 0, 1] == pytest.approx(expected)

@@ -50,8 +50,10 @@ def kalman_mvar(
     unusable = np.zeros(n_samples, bool) if skip is None else skip
     by_time = np.ascontiguousarray(data.transpose(2, 0, 1))
     size = n_channels * order
-    state, covariance = np.zeros((size, n_channels)), np.eye(size)
     kept = float(np.exp(-1 / memory))
+    # A walk that falls back has a variance of its own; a wider start would leave a transient.
+    start = update / max(1 - kept**2, update)
+    state, covariance = np.zeros((size, n_channels)), start * np.eye(size)
     for now in range(n_samples):
         if now >= order and not unusable[now - order : now + 1].any():
             past = np.hstack(list(by_time[now - order : now][::-1]))

@@ -128,6 +128,8 @@ class AcrossTrialDwpli:
         Centre of each window, in s from the event.
     segment
         Length of a window in s.
+    spacing
+        Hz between the frequencies, if they are to be closer than one over `segment`.
     """
 
     def __init__(
@@ -139,9 +141,10 @@ class AcrossTrialDwpli:
         tmin: float,
         times: ArrayLike,
         segment: float = 0.5,
+        spacing: float | None = None,
     ) -> None:
         self._n_channels = check_count("n_channels", n_channels, 2)
-        self._transform = BandSpectra(sfreq, segment, band)
+        self._transform = BandSpectra(sfreq, segment, band, spacing)
         centres = np.atleast_1d(np.asarray(times, float))
         if centres.ndim != 1 or not centres.size or not np.isfinite(centres - tmin).all():
             raise InputError(f"times and tmin must be finite seconds, not {times!r} and {tmin!r}")

@@ -19,17 +19,26 @@ _NOISE_CHANNELS = 128  # 8,128 pairs put the chance level's own tail within abou
 class BandSpectra:
     """The Fourier bins of demeaned Hann segments that fall in some band, both edges included."""
 
-    def __init__(self, sfreq: float, segment: float, bands: Band | Sequence[Band]) -> None:
+    def __init__(
+        self,
+        sfreq: float,
+        segment: float,
+        bands: Band | Sequence[Band],
+        spacing: float | None = None,
+    ) -> None:
         self.length = to_samples("segment", segment, sfreq, least=4)
+        if spacing is not None and not 0.01 <= spacing < math.inf:
+            raise InputError(f"spacing must be at least 0.01 Hz, not {spacing}")
+        self._size = max(self.length, round(sfreq / spacing) if spacing else 0)
         self._sfreq = sfreq
         edges = _edges(bands, sfreq)
-        frequencies = np.arange(self.length // 2 + 1) * sfreq / self.length
+        frequencies = np.arange(self._size // 2 + 1) * sfreq / self._size
         inside = (frequencies >= edges[:, :1] - 1e-9) & (frequencies <= edges[:, 1:] + 1e-9)
         for (low, high), bins in zip(edges, inside, strict=True):
             if not bins.any():
                 raise InputError(
                     f"band {low:g} to {high:g} Hz holds no frequency of a {segment:g} s segment, "
-                    f"whose bins are {1 / segment:.3g} Hz apart; widen it or lengthen the segment"
+                    f"whose bins are {sfreq / self._size:.3g} Hz apart; widen the band"
                 )
         self._bands = tuple((float(low), float(high)) for low, high in edges)
         self._bins = np.flatnonzero(inside.any(axis=0))
@@ -40,8 +49,8 @@ class BandSpectra:
 
     def __call__(self, segment: Floats) -> Floats:
         """Return bins × (real, imaginary) × channels; zeros for a flat or non-finite channel."""
-        spectrum = np.fft.rfft(_tapered(np.ascontiguousarray(segment, float), self._taper))
-        kept = spectrum[:, self._bins].T
+        tapered = _tapered(np.ascontiguousarray(segment, float), self._taper)
+        kept = np.fft.rfft(tapered, self._size)[:, self._bins].T
         parts = np.empty((self.n_bins, 2, len(segment)))
         parts[:, 0], parts[:, 1] = kept.real, kept.imag
         return parts

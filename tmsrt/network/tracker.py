@@ -110,7 +110,7 @@ def _follow(
         for row in range(n_nodes):
             for column in range(n_nodes):
                 recent[0, row, column] += blocks[layer, row, column]
-    fresh = np.arange(n_nodes)
+    fresh: Ints = np.arange(n_nodes)
     improve(coupled_graph(recent, 0.0), fresh, least * span, state)
 
     unused = 0

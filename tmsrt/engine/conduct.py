@@ -1,14 +1,16 @@
 """A run from start to report, whoever is watching it."""
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tmsrt._common.errors import RunError, SafetyError, TmsrtError
 from tmsrt._common.progress import progress_bar
+from tmsrt.engine.live.process import TERMINATIONS
 from tmsrt.engine.live.supervisor import LiveRun
 from tmsrt.engine.plan import Plan
 from tmsrt.session.session import Session
@@ -33,10 +35,13 @@ def conduct_live(
         run = LiveRun(plan, folder, attended=attended, arm=arm)
         try:
             watch(run, is_interrupted)
+        except OSError as error:  # The terminal has closed, or the pipe that took the log.
+            words = f'the view failed ({error.strerror}), so the run in "{folder}" was ended'
+            raise RunError(words) from error
         finally:
             session = conclude(run)
     if is_interrupted():
-        raise Interrupted(f'interrupted; the session is saved in "{folder}"')
+        raise _interrupted(folder)
     return checked(session)
 
 
@@ -56,7 +61,7 @@ def conduct_virtual(plan: Plan, folder: Path, *, progress: bool) -> Session:
             session = run.close()
     report(session)
     if is_interrupted():
-        raise Interrupted(f'interrupted; the session is saved in "{folder}"')
+        raise _interrupted(folder)
     return checked(session)
 
 
@@ -89,6 +94,14 @@ def checked(session: Session) -> Session:
     return session
 
 
+def _interrupted(folder: Path) -> Interrupted:
+    """Nobody prints a KeyboardInterrupt's text, so say here where the data is."""
+    words = f'interrupted; the session is saved in "{folder}"'
+    with suppress(OSError):  # The terminal may have closed.
+        print(f"tmsrt: {words}", file=sys.stderr)
+    return Interrupted(words)
+
+
 @contextmanager
 def interrupts() -> Iterator[Callable[[], bool]]:
     """Turn Ctrl-C and a request to terminate into a flag, so that neither cuts a clean-up short."""
@@ -96,7 +109,7 @@ def interrupts() -> Iterator[Callable[[], bool]]:
     is_main = threading.current_thread() is threading.main_thread()
     before = {
         number: signal.signal(number, lambda number, _: seen.append(number))
-        for number in ((signal.SIGINT, signal.SIGTERM) if is_main else ())
+        for number in ((signal.SIGINT, *TERMINATIONS) if is_main else ())
     }
     try:
         yield lambda: bool(seen)

@@ -126,8 +126,11 @@ class DoseHistory:
     def _judge_totals(self, stimulus: Stimulus, time: float) -> Refusal | None:
         limits = self.limits
         strongest = _strongest(stimulus)
-        if not (min(stimulus.intensity, strongest) >= 0 and math.isfinite(time)):
-            return Refusal("intensity-cap", "the intensity or time is not a valid number", True)
+        numbers = (stimulus.intensity, stimulus.second_intensity or 0, stimulus.interval)
+        is_counted = isinstance(stimulus.count, int) and stimulus.count >= 1
+        if not (is_counted and all(0 <= one < math.inf for one in numbers) and math.isfinite(time)):
+            words = "the intensity, count or time is not a valid number"
+            return Refusal("intensity-cap", words, True)
         if strongest > limits.max_intensity:
             words = f"{strongest} %MSO is over the cap of {limits.max_intensity:g} %MSO"
             return Refusal("intensity-cap", words, True)

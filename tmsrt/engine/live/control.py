@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 from threadpoolctl import threadpool_limits
 
-from tmsrt._common.errors import TmsrtError
+from tmsrt._common.errors import RunError, TmsrtError
 from tmsrt.engine.events import Command, Event, Trouble
 from tmsrt.engine.live.compiling import COMPILING, on_compile, warm_up_loop
 from tmsrt.engine.live.feed import FeedAddress, Opening, RingAddresses
@@ -56,12 +56,22 @@ def run_control(
         with ExitStack() as stack:
             control.run(stack, arm=arm)
     except TmsrtError as failure:
-        error = failure
+        error = _with_earlier(failure)
     with suppress(OSError):  # With the supervisor gone, the session itself tells how it ended.
         supervisor.send(error)
     if control.operator.is_orphaned:
         for ring in (*control.rings, *(ring for messages in address for ring in messages)):
             remove(ring)
+
+
+def _with_earlier(error: TmsrtError) -> TmsrtError:
+    """A failure while closing must not hide one before it, such as a stimulator left armed."""
+    words, earlier = str(error), error.__context__
+    while earlier is not None:
+        if isinstance(earlier, TmsrtError) and str(earlier) not in words:
+            words = f"{earlier}. Also, {words}"
+        earlier = earlier.__context__
+    return error if words == str(error) else RunError(words)
 
 
 class _Control:

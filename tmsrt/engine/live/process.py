@@ -8,6 +8,7 @@ import threading
 import types
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -15,6 +16,9 @@ from typing import Any
 import cloudpickle
 
 _CONTEXT = multiprocessing.get_context("spawn")
+TERMINATIONS = tuple(
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+)
 
 
 def pipe(*, duplex: bool = True) -> tuple[Connection, Connection]:
@@ -23,14 +27,14 @@ def pipe(*, duplex: bool = True) -> tuple[Connection, Connection]:
 
 
 def start_process(name: str, target: str, *arguments: Any) -> BaseProcess:
-    """Run "module:function" in a fresh interpreter. The caller's script needs no `__main__` guard."""
+    """Run "module:function" in a new interpreter. The caller needs no `__main__` guard."""
     # Connections go as they are; the rest may hold classes defined in a script or a notebook.
     packed = [one if hasattr(one, "recv") else cloudpickle.dumps(one) for one in arguments]
     process = _CONTEXT.Process(target=_enter, args=(target, packed), name=name)
     main = sys.modules["__main__"]
     sys.modules["__main__"] = types.ModuleType("__main__")
     try:
-        with _interrupts_deferred():
+        with _deferred(signal.SIGINT):
             process.start()
     finally:
         sys.modules["__main__"] = main
@@ -39,9 +43,16 @@ def start_process(name: str, target: str, *arguments: Any) -> BaseProcess:
 
 def on_termination(handler: Callable[[], None]) -> None:
     """Call `handler` when the terminal closes or the system asks this process to end."""
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: handler())
+    for number in TERMINATIONS:
+        # In a thread, since the code that the signal interrupts may hold the stimulator's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=handler, daemon=True).start())
+
+
+def start_memory_tracker() -> None:
+    """Python's tracker frees shared memory if all else is killed. Let it outlive the terminal."""
+    if sys.platform != "win32":
+        with _deferred(signal.SIGHUP):
+            resource_tracker.ensure_running()
 
 
 def start_thread(
@@ -66,12 +77,12 @@ def _enter(target: str, packed: list[Any]) -> None:
 
 
 @contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """The child inherits the block, so a Ctrl-C during its imports cannot kill it."""
+def _deferred(number: int) -> Iterator[None]:
+    """The child inherits the block, so the signal cannot kill it, even during its imports."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {number})
     try:
         yield
     finally:

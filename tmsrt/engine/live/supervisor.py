@@ -12,7 +12,7 @@ from tmsrt._common.errors import RunError, SafetyError, TmsrtError
 from tmsrt.engine.events import Command, Trouble
 from tmsrt.engine.live.feed import Feed, FeedAddress
 from tmsrt.engine.live.links import HEARTBEAT
-from tmsrt.engine.live.process import pipe, start_process
+from tmsrt.engine.live.process import pipe, start_memory_tracker, start_process
 from tmsrt.engine.plan import PATIENCE, Plan
 from tmsrt.engine.profile import Profile
 from tmsrt.engine.rig import NavigationLink, StimulatorLink
@@ -40,6 +40,7 @@ class LiveRun:
         check_unused(folder)
         self.folder = folder
         self.processes: dict[str, BaseProcess] = {}
+        start_memory_tracker()
         self.address, self._rings = FeedAddress.create()
         self.feed = Feed(self.address)
         self._profile = plan.profile

@@ -89,6 +89,11 @@ def test_a_mistake_is_named_with_its_mend(tmp_path, old, new, message):
         read(tmp_path, TEXT.replace(old, new))
 
 
+def test_another_alphabets_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="unknown code page"):
+        read(tmp_path, TEXT.replace("café", "впадина").encode("cp1251"))
+
+
 def test_oversized_protocols_are_refused(tmp_path):
     with pytest.raises(InputError, match="over the limit of 1 MB"):
         read(tmp_path, TEXT + "#" * 1_000_000)

@@ -1,10 +1,12 @@
 """Reading text files as people really save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from tmsrt._common.errors import InputError
 
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,7 +19,8 @@ _MARKS = (
 def read_text(path: Path, *, what: str, max_bytes: int) -> str:
     """Return the file's text with plain line ends; `what` names it in errors.
 
-    Text that is neither marked nor valid UTF-8 is read as Windows-1252.
+    Text that is neither marked nor valid UTF-8 is read as Windows-1252, unless that makes words
+    of accented letters alone, which is what another alphabet's code page looks like.
     """
     try:
         with path.open("rb") as file:
@@ -27,9 +30,11 @@ def read_text(path: Path, *, what: str, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise InputError(f'the {what} "{path}" is over the limit of {max_bytes / 1e6:g} MB')
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding := _encoding(data))
     except UnicodeDecodeError as error:
         raise InputError(f'the {what} "{path}" is not readable text; save it as UTF-8') from error
+    if encoding == "cp1252" and _GARBLED.search(text):
+        raise InputError(f'the {what} "{path}" is in an unknown code page; save it as UTF-8')
     if "\0" in text:
         raise InputError(f'the {what} "{path}" is not a text file; save it as UTF-8 text')
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

@@ -1,5 +1,6 @@
 """Gathers the commands and turns errors into one message and an exit status."""
 
+import io
 import sys
 
 import typer
@@ -21,8 +22,14 @@ app.add_typer(analyze.app, name="analyze")
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A console's code page may lack ² or µ.
     try:
         app(arguments, prog_name="tmsrt")
     except TmsrtError as error:
         print(f"tmsrt: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except OSError as error:
+        print(f"tmsrt: {error}", file=sys.stderr)
+        sys.exit(1)

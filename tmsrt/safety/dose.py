@@ -46,7 +46,7 @@ class DoseHistory:
         self.thresholds = thresholds
         # Points of output by which the threshold differs at the present site, by its depth.
         self.depth_adjustment = 0.0
-        self._run = _Run()
+        self._run = self._last_group = _Run()  # the second: the last pair or burst
         self._times: list[float] = []
         self._course_pulses, self._course_end = 0, -math.inf
 
@@ -69,7 +69,7 @@ class DoseHistory:
         if refusal is not None:
             return refusal
         if stimulus.shape == "pair":
-            return self._judge_pair(stimulus, time)
+            return self._judge_pair(stimulus, time) or self._judge_rest(time)
         if stimulus.shape == "burst":
             return self._judge_burst(stimulus, time)
         run = self._run
@@ -78,7 +78,7 @@ class DoseHistory:
             refusal = self._judge_pulse(before, run)
             if refusal is not None:
                 return refusal
-        return None
+        return self._judge_rest(time)
 
     def record(self, stimulus: Stimulus, time: float) -> None:
         """Count a stimulus, whether or not it was allowed or confirmed."""
@@ -93,6 +93,7 @@ class DoseHistory:
             self._course_pulses = self._course_so_far(time) + len(pulses)
             self._course_end = self._times[-1]
         self._run = _Run(stimulus.shape, time, time, self._times[-1], len(pulses))
+        self._last_group = self._run
 
     def _percent(self, intensity: int) -> float | None:
         threshold = self.thresholds.for_tables
@@ -151,6 +152,11 @@ class DoseHistory:
             return None
         words = f"a pause of {time - run.end:.3g} s is too short; {needed:g} s are needed here"
         return Refusal(rule, words)
+
+    def _judge_rest(self, time: float) -> Refusal | None:
+        """A foreign pulse begins a new run, but the pause after a pair or burst still holds."""
+        rule = "pair-interval" if self._last_group.shape == "pair" else "train-pause"
+        return self._judge_pause(self._last_group, time, 0.0, rule)
 
     def _judge_pulse(self, before: _Run, run: _Run) -> Refusal | None:
         percent = self._percent(run.strongest)

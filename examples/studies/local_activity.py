@@ -1,7 +1,7 @@
 """Simulate and analyse local activity: `python -m examples.studies.local_activity [FOLDER]`.
 
-The cortex under the coil rings at its own frequency, alike in both hemispheres and most strongly
-at M1. A sham sets off nothing.
+The cortex under the coil rings at its own frequency and latency, alike in both hemispheres and
+most strongly at M1. A sham sets off nothing.
 """
 
 import sys
@@ -11,20 +11,20 @@ import numpy as np
 from examples.studies.simulated_eeg import Simulator, new_folder, save, save_table
 from tmsrt.studies import analyze_local_activity
 
-# MNI millimetres on the right, Hz, and volts at the scalp.
+# MNI millimetres on the right, Hz, seconds to the peak, and volts at the scalp.
 SITES = {
-    "DLPFC": ((42, 42, 30), 32.0, 4e-6),
-    "M1": ((36, -33, 64), 20.0, 10e-6),
-    "SOL": ((25, -87, 33), 11.0, 4e-6),
+    "DLPFC": ((42, 42, 30), 32.0, 0.05, 6e-6),
+    "M1": ((36, -33, 64), 20.0, 0.15, 10e-6),
+    "SOL": ((25, -87, 33), 11.0, 0.3, 6e-6),
 }
 
 
 def responses(simulator):
     """One participant's response to each condition."""
     found = {"sham": np.zeros((len(simulator.head.gain), len(simulator.times)))}
-    for name, (place, hertz, size) in SITES.items():
+    for name, (place, hertz, peak, size) in SITES.items():
         for side, sign in (("left", -1), ("right", 1)):
-            wave = simulator.wave(hertz, 0.12, 1.2 / hertz, simulator.rng.uniform(0, 2 * np.pi))
+            wave = simulator.wave(hertz, peak, 0.7 / hertz, simulator.rng.uniform(0, 2 * np.pi))
             pattern = simulator.pattern(np.multiply(place, (sign, 1, 1)))
             found[f"{side} {name}"] = np.outer(
                 pattern, size * simulator.rng.uniform(0.7, 1.3) * wave

@@ -33,7 +33,7 @@ def response(simulator, network, discomfort):
         np.outer(near, 10e-6 * simulator.wave(14, 0.07, 0.04))
         + np.outer(far, 8e-6 * simulator.wave(6, 0.2, 0.06))
         + np.outer(
-            simulator.pattern((0, -10, 70)), discomfort * 2e-7 * simulator.wave(5, 0.15, 0.05)
+            simulator.pattern((0, -10, 70)), discomfort * 5e-8 * simulator.wave(5, 0.15, 0.05)
         )
     )
 

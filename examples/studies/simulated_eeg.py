@@ -11,7 +11,7 @@ CAP = (  # noqa: SIM905
     "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 P3 Pz P4 P8 PO3 PO4 "
     "O1 Oz O2 AF3 AF4"
 ).split()
-FIRST_PULSE, INTERVAL = 1.5, 2.0  # s
+FIRST_PULSE, INTERVAL = 1.6, 2.0  # s
 
 
 class Simulator:

@@ -10,7 +10,7 @@ from tmsrt._common.page import Page
 from tmsrt.anatomy import Cortex
 from tmsrt.studies.frame import Rows
 
-_MOST_ROWS = 40
+_MOST_ROWS = 20
 # The directions that point right, up and at the viewer.
 _VIEWS = {
     "top": ((1, 0, 0), (0, 1, 0), (0, 0, 1)),

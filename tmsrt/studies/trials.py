@@ -229,7 +229,8 @@ def _described(visits: list[Visit], table: Path, warnings: list[str]) -> list[Vi
         rows[key] = row
     described, used = [], set()
     for visit in visits:
-        keys = [(who, fold(visit.name)) for who in (fold(visit.who), "")]
+        labels = (fold(visit.name), fold(visit.site))  # A site's row serves all its angles.
+        keys = [(who, label) for label in labels for who in (fold(visit.who), "")]
         if match := next((key for key in keys if key in rows), None):
             used.add(match)
             row = rows[match]
@@ -275,10 +276,13 @@ def report_cleaning(study: Study, visits: Sequence[Visit], results: Sequence[Arr
         for text in result["warnings"].tolist()
     ]
     study.table("cleaning_warnings", rows, ["participant", "condition", "warning"])
-    texts, counts = np.unique([row["warning"] for row in rows], return_counts=True)
-    for index in np.argsort(-counts, kind="stable")[:_WARNINGS_SHOWN]:
-        study.warn(f"In {counts[index]} of {len(visits)} conditions: {texts[index]}")
-    if len(texts) > _WARNINGS_SHOWN:
+    kinds: dict[str, list[str]] = {}
+    for row in rows:
+        kinds.setdefault(re.sub(r"[\d.]+", "", row["warning"]), []).append(row["warning"])
+    for texts in sorted(kinds.values(), key=len, reverse=True)[:_WARNINGS_SHOWN]:
+        varies = ", for example" if len(set(texts)) > 1 else ""
+        study.warn(f"In {len(texts)} of {len(visits)} conditions{varies}: {texts[0]}")
+    if len(kinds) > _WARNINGS_SHOWN:
         study.warn(f"cleaning_warnings.tsv has all {len(rows)} warnings of the cleaning.")
 
 

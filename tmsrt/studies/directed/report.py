@@ -43,22 +43,24 @@ def outdegree(
             np.reshape([row[key] for row in early], (len(model.bands), -1))
             for key in ("change_percent", "q")
         )
+        doublings = np.log2(1 + change / 100)
         courses, figure = stacked(group, "outdegree").mean(axis=0), new_figure(9.5, 5.8)
         maps, lines = figure.subplots(2, len(model.bands), squeeze=False, height_ratios=(3, 2))
         for b, (band, (low, high)) in enumerate(model.bands.items()):
-            limit = np.abs(change).max()
+            limit = np.abs(doublings).max()
             dots = _draw_regions(
-                maps[b], first, change[b], limit, regions.get(condition), q[b] < 0.05
+                maps[b], first, doublings[b], limit, regions.get(condition), q[b] < 0.05
             )
             maps[b].set_title(literal(f"{band}, {low:g}-{high:g} Hz"))
             lines[b].plot(first["times"] * 1e3, courses[b].T, color="0.75", lw=0.5)
             for colour, at in zip(PALETTE, np.argsort(-change[b])[:_NAMED_LINES], strict=False):
                 name = literal(first["names"][at])
                 lines[b].plot(first["times"] * 1e3, courses[b, at], color=colour, label=name)
-            lines[b].legend(fontsize=7, frameon=False)
+            lines[b].set_ylim(0, 1.4 * courses[b].max())
+            lines[b].legend(fontsize=7, frameon=False, loc="upper right")
             lines[b].set_xlabel("Time (ms)")
         lines[0].set_ylabel("Out-degree")
-        figure.colorbar(dots, ax=maps, label="Early change (%)", shrink=0.8)
+        figure.colorbar(dots, ax=maps, label="log₂ (early / baseline)", shrink=0.8)
         page.figure(
             figure,
             f"{condition}, {len(group)} participant(s). Above: the change from the baseline, "

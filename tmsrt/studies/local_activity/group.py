@@ -161,14 +161,11 @@ def _reproducibility(study: Study, sizes: Floats, times: Any, options: Options) 
         return
     tasks = [(sizes, count, options.subsets, options.seed) for count in counts]
     results = study.map(maps.reproducibility, tasks, label="Subgroups")
-    rho = np.stack([result["rho"] for result in results], axis=1).astype(float)
-    mean = maps.group_mean(rho)
-    # A subgroup is part of the group, so even pure noise correlates this much.
-    chance = np.sqrt(np.divide(counts, len(sizes)))
-    columns = {"rho": mean, "sd": np.sqrt(maps.group_mean((rho - mean) ** 2))}
-    columns["chance"] = np.broadcast_to(chance[:, None], mean.shape)
+    rho, shuffled = (np.stack([one[key] for one in results], axis=1) for key in ("rho", "chance"))
+    mean, chance = maps.group_mean(rho), maps.group_mean(shuffled)
+    columns = {"rho": mean, "sd": np.sqrt(maps.group_mean((rho - mean) ** 2)), "chance": chance}
     study.table("reproducibility", _rows("participants", counts, times, **columns))
-    report.reproducibility(study.page, counts, times, mean, chance)
+    report.reproducibility(study.page, counts, times, mean, chance.mean(axis=1))
 
 
 def _modes(

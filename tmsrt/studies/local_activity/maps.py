@@ -79,13 +79,22 @@ def group_mean(sizes: Floats) -> Floats:
 
 
 def reproducibility(sizes: Floats, size: int, draws: int, seed: int) -> dict[str, Floats]:
-    """Return `rho`, draws × samples: Spearman's correlation of subgroups' maps with the group's."""
-    rng, whole = np.random.default_rng([seed, size]), group_mean(sizes)
-    rho = np.full((draws, sizes.shape[2]), np.nan)
-    for draw in rho:
-        part = group_mean(sizes[rng.choice(len(sizes), size, replace=False)])
-        shared = ~np.isnan(part[:, 0])
-        if shared.sum() > 2:
-            ranks = [stats.rankdata(one[shared], axis=0) for one in (part, whole)]
-            draw[:] = stats.pearsonr(*ranks, axis=0).statistic
-    return {"rho": rho.astype(np.float32)}
+    """Return `rho`, draws × samples: Spearman's correlation of subgroups' maps with the group's.
+
+    A subgroup is part of the group, so even noise correlates. `chance` is the same with each
+    participant's sites shuffled.
+    """
+    rng = np.random.default_rng([seed, size])
+    people, sites = np.indices(sizes.shape[:2])
+    rho = np.full((2, draws, sizes.shape[2]), np.nan, np.float32)
+    for draw in range(draws):
+        chosen = rng.choice(len(sizes), size, replace=False)
+        for kind, data in enumerate((sizes, sizes[people, rng.permuted(sites, axis=1)])):
+            part, whole = group_mean(data[chosen]), group_mean(data)
+            shared = ~np.isnan(part[:, 0])
+            if shared.sum() > 2:
+                # Ranks of continuous values, which have no ties.
+                first, second = (one[shared].argsort(0).argsort(0) for one in (part, whole))
+                count = len(first)
+                rho[kind, draw] = 1 - 6 * ((first - second) ** 2).sum(0) / (count**3 - count)
+    return {"rho": rho[0], "chance": rho[1]}

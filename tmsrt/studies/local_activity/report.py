@@ -108,9 +108,9 @@ def reproducibility(
     figure.colorbar(image, ax=over_time, label="ρ")
     after = rho[:, times > _GAP_MS[1]]
     by_size.errorbar(counts, after.mean(axis=1), after.std(axis=1), marker="o", label="found")
-    by_size.plot(counts, chance, ".--", color="0.4", label="noise alone")
+    by_size.plot(counts, chance, ".--", color="0.4", label="sites shuffled")
     by_size.set(xlabel="Participants", ylabel="ρ", xticks=counts[:: len(counts) // 5 + 1])
-    by_size.legend(frameon=False)
+    by_size.legend(frameon=False, loc="lower right")
     page.figure(figure, "Spearman's correlation between the maps of subgroups and of the group.")
 
 

@@ -70,6 +70,11 @@ def find_communities(
     )
     tasks = [(matrix, *search) for matrix in (alike[:count, :count], channels)]
     found, of_channels = study.map(similarity.consensus, tasks, label="Communities")
+    if found["labels"].max() == 1:
+        study.warn(
+            "All conditions form one community: they differ little beside what they share. A "
+            "slightly higher gamma, such as 1.05, looks more finely."
+        )
     validation = _validate(targets, alike, found["labels"])
     labels = np.array([*found["labels"], *(row["by_response"] for row in validation)])
     summary = [

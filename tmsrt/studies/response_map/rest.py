@@ -1,7 +1,6 @@
 """Power-envelope connectivity of the resting sources, from every part of the cortex to parcels."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +15,38 @@ from tmsrt.anatomy import desikan_killiany, head_model, minimum_norm, read_atlas
 from tmsrt.network.envelopes import envelope_correlation
 from tmsrt.session import Session
 from tmsrt.session.formats import read_recording
+from tmsrt.studies.inputs import Entry
 
 BANDS = {"theta": (5.0, 8.0), "alpha": (8.0, 12.0), "beta": (13.0, 24.0), "gamma": (25.0, 50.0)}
 
-_LEAST_SECONDS = 20.0  # of rest without a pulse
-_EDGE_SECONDS = 1.0  # that the filters disturb
+_LEAST_SECONDS = 20.0
 _WORKING_RATE = 250.0  # Hz, at least
 _ENVELOPE_RATE = 8.0  # Hz, at most; samples closer than 1 / bandwidth say the same
 _OUTLIER = 4.0  # times the median spread of a second, or of a channel
 
 
+def rest_periods(entry: Entry) -> list[tuple[str, tuple[int, int]]]:
+    """Return names and spans of samples: a session's rest blocks, or the whole of a recording."""
+    raw = read_recording(entry.path)
+    periods = [(entry.condition or "rest", (0, int(raw.n_times)))]
+    if (entry.path / "session.json").is_file():
+        blocks = list(Session(entry.path).events("block"))
+        ends = [*(block["sample"] for block in blocks[1:]), int(raw.n_times)]
+        prefix = f"{entry.condition} " if entry.condition else ""
+        periods = [
+            (prefix + block["label"], (block["sample"], end))
+            for block, end in zip(blocks, ends, strict=False)
+            if block["kind"] == "rest"
+        ]
+    least = _LEAST_SECONDS * raw.info["sfreq"]
+    if long := [(name, (start, stop)) for name, (start, stop) in periods if stop - start >= least]:
+        return long
+    raise entry.error(f"it has no rest of {_LEAST_SECONDS:g} s or more; leave it out of rest")
+
+
 def rest_connectivity(
     path: Path,
+    span: tuple[int, int],
     band: tuple[float, float],
     vertices: int,
     montage: str | Path | None,
@@ -41,7 +60,7 @@ def rest_connectivity(
             raw = read_recording(path)
             info = with_positions(raw.info, None if forward else montage, unplaced="misc")
             picks = mne.pick_types(info, eeg=True, exclude="bads")
-            analytic, good = _analytic(raw, picks, _stretches(path, raw), band)
+            analytic, good = _analytic(raw, picks, span, band)
             head = head_model(mne.pick_info(info, picks[good]), forward=forward)
     except InputError as error:
         raise InputError(f'the rest recording "{path}": {error}') from error
@@ -60,18 +79,8 @@ def rest_connectivity(
     return {"to_parcels": to_parcels, "nearest": nearest, "parcels": atlas.names}
 
 
-def _stretches(path: Path, raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
-    pulses = [p.sample for p in Session(path).pulses] if (path / "session.json").is_file() else []
-    edges, least = [0, *pulses, raw.n_times], _LEAST_SECONDS * raw.info["sfreq"]
-    margin = round(_EDGE_SECONDS * raw.info["sfreq"]) if pulses else 0
-    found = [(a + margin, b - margin) for a, b in pairwise(edges) if b - a >= least]
-    if not found:
-        raise InputError(f"it has no {_LEAST_SECONDS:g} s without a pulse; give a longer rest")
-    return found
-
-
 def _analytic(
-    raw: mne.io.BaseRaw, picks: Ints, stretches: list[tuple[int, int]], band: tuple[float, float]
+    raw: mne.io.BaseRaw, picks: Ints, span: tuple[int, int], band: tuple[float, float]
 ) -> tuple[Any, Bools]:
     """Return channels × the clean samples of the analytic signal, and which channels are good."""
     factor = max(int(raw.info["sfreq"] // _WORKING_RATE), 1)
@@ -82,17 +91,16 @@ def _analytic(
         signal.butter(4, edges, "bandpass", fs=rate, output="sos") for edges in (band, (2, band[1]))
     )
     second, step = round(rate), round(rate / min(band[1] - band[0], _ENVELOPE_RATE))
-    seconds, spreads = [], []
-    for start, stop in stretches:
-        data = np.hstack(list(_decimated(raw, picks, start, stop, factor)))
-        lost = np.isnan(data).any(axis=0)
-        data = np.nan_to_num(data - np.nanmedian(data, axis=1, keepdims=True))
-        analytic = signal.hilbert(signal.sosfiltfilt(keep, data))
-        wide = signal.sosfiltfilt(broad, data)
-        for at in range(second, data.shape[1] - 2 * second + 1, second):
-            if not lost[at - second // 2 : at + second * 3 // 2].any():
-                seconds.append(analytic[:, at + -at % step : at + second : step].copy())
-                spreads.append(wide[:, at : at + second].std(axis=1))
+    data = np.hstack(list(_decimated(raw, picks, *span, factor)))
+    lost = np.isnan(data).any(axis=0)
+    data = np.nan_to_num(data - data[:, [lost.argmin()]])
+    analytic = signal.hilbert(signal.sosfiltfilt(keep, data))
+    wide, seconds, spreads = signal.sosfiltfilt(broad, data), [], []
+    # The filters disturb the first and last second, and the neighbours of what is marked bad.
+    for at in range(second, data.shape[1] - 2 * second + 1, second):
+        if not lost[at - second : at + 2 * second].any():
+            seconds.append(analytic[:, at + -at % step : at + second : step])
+            spreads.append(wide[:, at : at + second].std(axis=1))
     by_channel = np.median(spreads, axis=0) if spreads else np.zeros(len(picks))
     usual = np.median(by_channel)
     good = (by_channel < _OUTLIER * usual) & (by_channel > usual / 100)

@@ -17,7 +17,7 @@ from tmsrt.studies.inputs import Entry, Inputs, PathLike, optional_path, read_in
 from tmsrt.studies.response_map import measures, report
 from tmsrt.studies.response_map.communities import find_communities, gather
 from tmsrt.studies.response_map.lookup import add_lookup
-from tmsrt.studies.response_map.rest import BANDS, rest_connectivity
+from tmsrt.studies.response_map.rest import BANDS, rest_connectivity, rest_periods
 from tmsrt.studies.response_map.targets import MapTarget, evoked_response, map_targets
 from tmsrt.studies.surfaces import cortex_of, hemisphere_files
 from tmsrt.studies.trials import Cleaning, find_visits, numeric_columns, report_cleaning
@@ -229,10 +229,14 @@ def _measure(
                 "fsaverage, or on the surface of the forward model; check their unit and surface"
             )
         shared = (options.rest_vertices, cleaning.montage, imports.forward, imports.atlas)
-        work = [(entry, band) for entry in imports.rest for band in BANDS]
-        tasks = [(entry.path, BANDS[band], *shared, imports.atlas_names) for entry, band in work]
+        periods = [(e.path, *period) for e in imports.rest for period in rest_periods(e)]
+        tasks = [
+            (path, span, band, *shared, imports.atlas_names)
+            for path, _, span in periods
+            for band in BANDS.values()
+        ]
         results = study.map(rest_connectivity, tasks, label="Rest connectivity")
-        names = [f"{entry.condition or 'rest'} {band} envelope" for entry, band in work]
+        names = [f"{name} {band} envelope" for _, name, _ in periods for band in BANDS]
         for name in dict.fromkeys(names):
             own = [result for other, result in zip(names, results, strict=True) if other == name]
             parts.append(measures.envelope_degrees(name, own, regions))

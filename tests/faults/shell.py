@@ -1,0 +1,46 @@
+"""`python -m tests.faults.shell FOLDER REPORT ARGUMENTS...` runs `tmsrt ARGUMENTS` as a shell would.
+
+This process owns the terminal and outlives the job, which has a process group of its own in the
+foreground. FOLDER gets the job's `pid` and, in the end, its exit `status`.
+"""
+
+import fcntl
+import os
+import signal
+import sys
+import termios
+import types
+from pathlib import Path
+
+
+def tell(file, number):
+    partial = file.with_suffix(".partial")
+    partial.write_text(str(number), encoding="utf-8")
+    partial.replace(file)
+
+
+def job(folder, with_report, arguments):
+    os.setpgid(0, 0)
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    os.tcsetpgrp(0, os.getpid())
+    signal.signal(signal.SIGTTOU, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits none.
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    if not with_report:  # Its plots cost more than all the rest of a short run.
+        sys.modules["tmsrt.engine.report"] = types.SimpleNamespace(write_report=lambda *_: None)
+    from tmsrt.cli import main
+
+    tell(folder / "pid", os.getpid())
+    main(arguments)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+    if (pid := os.fork()) == 0:
+        job(folder, sys.argv[2] == "report", sys.argv[3:])
+    else:
+        signal.signal(signal.SIGHUP, lambda *_: os.killpg(pid, signal.SIGHUP))
+        tell(folder / "status", os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        signal.pause()

@@ -19,10 +19,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-os.environ["LSLAPICFG"] = str(Path(__file__).resolve().parents[1] / "tests" / "loopback.cfg")
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(variable, "1")
-
+from tests.faults.terminal import ROOT
 from tests.faults.trial import Scenario
 from tests.faults.verdict import MOST_LOST, Verdict, try_scenario
 
@@ -72,6 +69,9 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=3, help="runs at a time")
     parser.add_argument("--leeway", type=float, default=0.0, help="seconds added to time limits")
     options = parser.parse_args()
+    # The runs and their simulators are in new processes, which inherit these.
+    os.environ["LSLAPICFG"] = str(ROOT / "tests" / "loopback.cfg")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     scenarios = [Scenario.draw(options.seed + index) for index in range(options.runs)]
     root, began, verdicts = Path(tempfile.mkdtemp(prefix="tmsrt-faults-")), time.monotonic(), []
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:

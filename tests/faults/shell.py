@@ -1,4 +1,4 @@
-"""`python -m tests.faults.shell FOLDER REPORT ARGUMENTS...` runs `tmsrt ARGUMENTS` as a shell would.
+"""`python -m tests.faults.shell FOLDER REPORT ARGUMENTS...` runs `tmsrt` as a shell would.
 
 This process owns the terminal and outlives the job, which has a process group of its own in the
 foreground. FOLDER gets the job's `pid` and, in the end, its exit `status`.

@@ -51,8 +51,14 @@ class Ledger:
     def append(self, wall_time: float, stimulus: Stimulus) -> None:
         # The line end comes first, so that a line cut short cannot swallow the next.
         line = "\n" + json.dumps({"time": wall_time, **asdict(stimulus)})
-        with self.path.open("ab") as file:
-            file.write(line.encode())
+        with self.path.open("ab", buffering=0) as file:
+            size, data = file.tell(), line.encode()
+            try:
+                while data:
+                    data = data[file.write(data) :]
+            except OSError:
+                file.truncate(size)  # It is tried again, and half a line would refuse later runs.
+                raise
 
     def sync(self) -> None:
         """Make the entries survive a power cut. This can take long."""

@@ -202,6 +202,13 @@ def test_ica_finds_one_sparse_source_among_gaussian_ones_and_stays_invertible():
     assert abs(correlation(components.maps[:, 0], around("T7"))) > 0.99
 
 
+def test_noise_in_which_iclabel_finds_no_brain_is_kept_with_a_warning(caplog):
+    noise = as_epochs(np.random.default_rng(0).normal(0, 10e-6, (10, len(NAMES), len(TIMES))))
+    kept = offline.remove_labelled_components(noise, muscle=1, eye=1, peak=1)
+    np.testing.assert_array_equal(kept.get_data(), noise.get_data())
+    assert "something other than brain" in caplog.text
+
+
 def test_iclabel_gets_the_features_that_mne_icalabel_computes():
     from mne_icalabel.iclabel import get_iclabel_features
 

@@ -6,7 +6,7 @@ data are then projected through a source estimate that trusts noisy channels les
 
 import numpy as np
 
-from tmsrt._common.arrays import Floats, vector_kernel
+from tmsrt._common.arrays import Bools, Floats, vector_kernel
 from tmsrt._common.errors import InputError
 from tmsrt.clean.settings import require_between
 
@@ -36,7 +36,7 @@ def sound_filter(
     moment: Floats,
     lead_field: Floats,
     *,
-    good: Floats | None = None,
+    good: Bools | None = None,
     regularisation: float = 0.1,
     iterations: int = 5,
     seed: int = 0,

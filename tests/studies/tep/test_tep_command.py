@@ -7,7 +7,7 @@ import pytest
 import tmsrt
 from tests.clean.toy_eeg import NAMES, correlation, response, toy_raw
 from tmsrt.anatomy import positions_for
-from tmsrt.clean.offline import Aaratep
+from tmsrt.clean.offline import Light
 from tmsrt.studies.tep import analyze_tep
 
 PULSES = np.arange(1, 81) * 1.2
@@ -104,11 +104,9 @@ def test_a_simulated_mapping_session_gives_a_response_at_the_target_and_none_in_
         "utf-8",
     )
     session = tmsrt.run(protocol, "sim-magstim", out=tmp_path / "session", virtual=True, seed=1)
-    preset = Aaratep(window=(-0.4, 0.6), rate=500)
+    preset = Light(window=(-0.4, 0.6), rate=500)
     result = analyze_tep(session.path, out=tmp_path / "out", preset=preset, channels=["C3"])
     real, sham = result.tables["summary"]
     assert (real["target"], real["sham"], sham["sham"]) == ("C3", False, True)
     assert real["trials"] >= 29
     assert real["response_p"] < 0.05 < sham["response_p"]
-    # The virtual participant's EEG is nearly Gaussian, so ICA finds no brain sources in it.
-    assert any("ICLabel takes most of the EEG" in text for text in result.warnings)

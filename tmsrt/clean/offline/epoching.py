@@ -199,7 +199,7 @@ def _read_trial(
     data -= data[:, : before * down + low].mean(axis=1, keepdims=True)
     if down > 1:
         data = resample_poly(data, up, down, axis=1, window=("kaiser", 8.0))
-    return data[:, before * up + span[0] : before * up + span[1] + 1]
+    return np.asarray(data[:, before * up + span[0] : before * up + span[1] + 1])
 
 
 def _info(raw: mne.io.BaseRaw, picks: Ints, rate: float) -> mne.Info:

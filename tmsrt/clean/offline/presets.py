@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import mne
 from pydantic import Field, model_validator
@@ -19,6 +19,7 @@ from tmsrt.evoked.tep import signal_to_noise
 
 Chain = list[tuple[str, Callable[[mne.BaseEpochs], mne.BaseEpochs]]]
 
+_Options = dict[str, Any]
 _Span = tuple[SignedSeconds, SignedSeconds]
 _Edge = Annotated[Hertz, Field(gt=0)]
 _Positive = Annotated[float, Field(gt=0)]
@@ -200,9 +201,17 @@ class TwoRoundIca(Preset):
 
     def chain(self) -> Chain:
         gap, seed = self.gap, self.seed
-        swing = {"limit": self.channel_limit, "share": self.trial_share, "baseline": self.baseline}
-        first = {"muscle_ratio": self.muscle_ratio, "gap": gap, "seed": seed}
-        second = {"correlation": self.eye_correlation, "z_score": self.z_score, "gap": gap}
+        swing: _Options = {
+            "limit": self.channel_limit,
+            "share": self.trial_share,
+            "baseline": self.baseline,
+        }
+        first: _Options = {"muscle_ratio": self.muscle_ratio, "gap": gap, "seed": seed}
+        second: _Options = {
+            "correlation": self.eye_correlation,
+            "z_score": self.z_score,
+            "gap": gap,
+        }
         return [
             ("Mains regression", partial(filters.regress_mains, line=self.line)),
             ("Bad channels", partial(channels.mark_swinging_channels, **swing)),

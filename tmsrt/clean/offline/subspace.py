@@ -38,7 +38,9 @@ def reconstruct_subspace(epochs: mne.BaseEpochs, *, cutoff: float = 15.0) -> mne
     # Without a line through its ends, each stretch would start with a jump.
     stretches = data[..., before][calm][:, good] * _MICROVOLTS
     stretches -= np.linspace(stretches[..., 0], stretches[..., -1], before.stop, axis=2)
-    mixing, thresholds = asr.asr_calibrate(np.hstack(stretches), sfreq, cutoff, blocksize=2 * half)
+    mixing, thresholds = asr.asr_calibrate(
+        np.hstack([*stretches]), sfreq, cutoff, blocksize=2 * half
+    )
     weighting = asr.ASR(sfreq=sfreq).ab_
 
     changed = 0

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -19,7 +20,7 @@ from tmsrt.session.formats import marker_samples, read_recording
 from tmsrt.session.formats.folder import session_folder_of
 from tmsrt.session.formats.markers import all_markers
 
-Recording = str | os.PathLike[str] | mne.io.BaseRaw
+Recording: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw
 
 _TOGETHER = 0.35  # s; pulses closer than this are a pair or a train
 _SAME_PULSE = 0.03  # s between two markers of one pulse

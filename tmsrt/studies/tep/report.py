@@ -27,7 +27,8 @@ _VISIBLE = 0.01e-6  # V; a step that changes the average less gets no panel
 def show_response(page: Page, measured: Measured, gap: Span) -> None:
     average, spectrum = measured.average, measured.spectrum
     figure = new_figure(height=4.9)
-    top, bottom = figure.subfigures(2, height_ratios=(2.4, 1))
+    rows = figure.add_gridspec(2, 1, height_ratios=(2.4, 1))
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     traces, power = top.subplots(1, 2, width_ratios=(1.7, 1))
     shown = during(average.times, _SHOWN)
     good = ~np.isin(average.ch_names, average.info["bads"])

@@ -134,6 +134,19 @@ def tracking(files: list[Path], omega: float) -> bool:
     )
 
 
+def chance_on_real_eeg(files: list[Path]) -> None:
+    """Channels of two different people cannot be coupled."""
+    for name, run in (("open", "R01"), ("closed", "R02")):
+        own = [file for file in files if file.stem.endswith(run)]
+        people = [mne.io.read_raw_edf(f, verbose="error").get_data()[::2, :9600] for f in own]
+        owner = np.repeat(range(len(people)), 32)
+        dwpli, shares = SlidingDwpli(160, len(owner), band=(8, 13)), []
+        for chunk in np.split(np.vstack(people), 120, axis=1):
+            if dwpli.process(chunk) and dwpli.ready:
+                shares.append(np.mean(dwpli.matrix[owner[:, None] < owner] > dwpli.chance[0]))
+        print(f"     alpha edges between people above chance, eyes {name}: {np.mean(shares):.1%}")
+
+
 def monitor_cost(n_channels: int) -> None:
     monitor = NetworkMonitor(SFREQ, n_channels, NetworkSettings(BANDS), seed=0)
     monitor.warm_up()
@@ -154,6 +167,7 @@ def main() -> int:
         parser.error(f"--data must hold rest/eegmmidb; {options.data} does not")
     with threadpool_limits(1):
         passed = [dwpli_update(64), dwpli_update(128), cold_solve(0.3), cold_solve(0.08)]
+        chance_on_real_eeg(files)
         for n_channels in (64, 256):
             monitor_cost(n_channels)
         passed += [tracking(files, 1.0), tracking(files, 0.1)]

@@ -3,7 +3,7 @@
 The back of the brain and the left and right front each share an alpha rhythm, which reaches every
 region with a lag of its own. For half a second after a pulse to O1, the regions near the coil
 follow the right front instead. The study should find the three communities, and that flexibility
-rises and allegiance falls near the site.
+rises near the site, and that the site's allegiance to the right front grows.
 """
 
 import sys
@@ -58,10 +58,11 @@ def simulate(folder, participants=8, trials=60, seed=0, effect=True):
 
 if __name__ == "__main__":
     folder = new_folder(sys.argv[1:], "communities-example")
-    result = analyze_communities(simulate(folder), out=folder / "results", jobs=0, progress=True)
-    for measure in ("flexibility", "allegiance"):
+    table = simulate(folder)
+    result = analyze_communities(table, out=folder / "results", runs=20, jobs=0, progress=True)
+    for measure in ("flexibility", "site_allegiance"):
         tests = [row for row in result.tables["node_tests"] if row["measure"] == measure]
-        tests = [row for row in tests if row["band"] == "alpha"]
+        tests = [row for row in tests if row["band"] == "alpha" and row["n"]]
         print(f"Planted: regions within 50 mm of {REGION} switch. The most changed in {measure}:")
         for row in sorted(tests, key=lambda row: -abs(row["after"] - row["before"]))[:5]:
             line = "  {node}, {distance_mm:.0f} mm: {before:.3f} to {after:.3f}, q = {q:.2g}"

@@ -65,7 +65,6 @@ def analyse(
         records = [
             group.Record(
                 visit.who,
-                visit.name,
                 stimulated[at],
                 np.array(
                     [side.mean(axis=0, dtype=float)[pairs] for side in sides(layers[at, band])]
@@ -77,7 +76,7 @@ def analyse(
         ]
         resting = group.resting_communities(records, search.runs, search.seed)
         for site in dict.fromkeys(site_of.values()):
-            own = [record for record in records if site_of[record.condition] == site]
+            own = [one for one, v in zip(records, visits, strict=True) if site_of[v.name] == site]
             sites.append(group.summarise({"band": name, "site": site}, own, resting, nodes))
     stacked = {
         key: np.array([found[at][key] for at in seeds]).reshape(

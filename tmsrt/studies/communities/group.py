@@ -24,7 +24,6 @@ class Record:
     """One participant, condition and band. The first axis of each array is (before, after)."""
 
     who: str
-    condition: str
     node: int | None
     dwpli: Floats
     flexibility: Floats

@@ -68,7 +68,7 @@ def test_clean_epochs_are_measured_as_they_are_and_a_failing_condition_is_left_o
     ("options", "message"),
     [
         (["--preset", "tesa"], "one of aaratep, garcia, two-round-ica, amico, light"),
-        (["--set", "min_trials=50"], "40 trials are fewer than the 50"),
+        (["--set", "min_trials=50"], "40 usable of 40 pulses, and aaratep needs 50; record more"),
         (["--set", "line=50"], "has no unit"),
         (["--set", "cutoff=5"], 'aaratep has no setting "cutoff"'),
         (["--set", "gap=15 ms"], 'as in "gap=-0.002 s, 0.012 s"'),

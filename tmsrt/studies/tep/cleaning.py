@@ -85,7 +85,7 @@ def clean_condition(
 ) -> Cleaned:
     """Like `clean_epochs`, with a record of every step."""
     raw = open_recording(recording)
-    _require_trials(len(condition.samples), condition, preset)
+    require_trials(len(condition.samples), condition, preset)
     placed = place_electrodes(raw, preset, montage)
     preset = _fitted(preset, condition, raw.info["sfreq"])
     chain = preset.chain()
@@ -95,7 +95,7 @@ def clean_condition(
         epochs, first = recorded("Epochs with the gap filled", cut)
         records = [first]
         for name, step in chain:
-            _require_trials(len(epochs), condition, preset)
+            require_trials(len(epochs), condition, preset)
             epochs, record = recorded(name, partial(step, epochs))
             records.append(record)
             advance(0.7 / len(chain))
@@ -118,12 +118,12 @@ def place_electrodes(raw: mne.io.BaseRaw, preset: Preset, montage: Montage) -> m
         return None
 
 
-def _require_trials(count: int, condition: Condition, preset: Preset) -> None:
+def require_trials(count: int, condition: Condition, preset: Preset) -> None:
     if count < preset.min_trials:
         raise UnusableTrialsError(
             f'too few trials in "{condition.name}": {count} usable of '
             f"{len(condition.samples) + condition.n_left_out} pulses, and {preset.name} needs "
-            f"{preset.min_trials}; record more, check the pulse marker, or lower min_trials"
+            f"{preset.min_trials}; record more, check the pulse marker, or set min_trials lower"
         )
 
 

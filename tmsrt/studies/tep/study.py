@@ -14,7 +14,7 @@ from tmsrt.studies.frame import Computing, Study, StudyResult
 from tmsrt.studies.inputs import Inputs, PathLike, optional_path, read_inputs
 from tmsrt.studies.surfaces import hemisphere_files
 from tmsrt.studies.tep import work
-from tmsrt.studies.tep.cleaning import Cleaned, place_electrodes
+from tmsrt.studies.tep.cleaning import Cleaned, place_electrodes, require_trials
 from tmsrt.studies.tep.results import Writer
 from tmsrt.studies.tep.sources import Sources
 from tmsrt.studies.trials import Cleaning, Visit, find_visits, one_each
@@ -66,7 +66,9 @@ def analyze_tep(
     channels = [channels] if isinstance(channels, str) else list(channels)
     markers = [pulse_marker] if isinstance(pulse_marker, str) else list(pulse_marker or ())
     several: Any = markers or None  # It is handed on to `find_conditions`, which takes a list.
-    visits, warnings = find_visits(entries, cleaning, marker=several, conditions=None)
+    # The cleaning itself says what to do about too few trials.
+    lenient = Cleaning(cleaning.preset.model_copy(update={"min_trials": 0}), cleaning.montage)
+    visits, warnings = find_visits(entries, lenient, marker=several, conditions=None)
     one_each(visits)
     files = {"forward": forward, "atlas": atlas, "atlas_names": atlas_names}
     paths = {name: optional_path(file, name) for name, file in files.items()}
@@ -103,7 +105,11 @@ def analyze_tep(
 def _check_early(
     visits: Sequence[Visit], models: Sequence[Sources | None], cleaning: Cleaning, site: list[str]
 ) -> None:
-    """Find missing positions, channels and anatomy now, and not after minutes of cleaning."""
+    """Miss trials, positions, channels and anatomy now, and not after minutes of cleaning."""
+    conditions = [visit.trials.pulses for visit in visits if visit.trials.pulses]
+    if len(conditions) == len(visits):
+        fullest = max(conditions, key=lambda condition: len(condition.samples))
+        require_trials(len(fullest.samples), fullest, cleaning.preset)
     recordings = {v.trials.path: (v, m) for v, m in zip(visits, models, strict=True)}
     for path, (visit, model) in recordings.items():
         if visit.trials.pulses is not None:

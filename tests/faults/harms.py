@@ -8,6 +8,9 @@ from dataclasses import dataclass
 
 import psutil
 
+_DISARMING = 0.15  # s for the command to reach a Magstim, behind a query in flight
+_WATCHDOG = 1.0  # s after which a Magstim that hears nothing disarms itself
+
 
 @dataclass(frozen=True)
 class Harm:
@@ -20,6 +23,11 @@ class Harm:
     may_stay: bool = False  # half the time it is never mended
     told_as: str = ""  # a pattern that the operator must get to read
     stops_data: bool = False
+    cuts_off: bool = False  # whether the stimulator hears no more from the loop
+
+    def grace(self, *, device_train):
+        """Seconds after which no pulse may come. A Rapid²'s own train must also be stopped."""
+        return self.stops_in + device_train * (_WATCHDOG if self.cuts_off else _DISARMING)
 
 
 def _kill(*roles):
@@ -97,14 +105,14 @@ def _cut(do, told_as, *, stops_in=0.5, **options):
 
 
 HARMS = {
-    "kill control": Harm(_kill("control"), 0.1, told_as="control process died"),
+    "kill control": Harm(_kill("control"), 0.1, told_as="control process died", cuts_off=True),
     "kill analysis": Harm(_kill("analysis"), told_as="analysis has stopped"),
     "kill supervisor": Harm(_kill("supervisor"), 0.5),
-    "kill all": Harm(_kill("supervisor", "control", "analysis"), 0.1),
+    "kill all": Harm(_kill("supervisor", "control", "analysis"), 0.1, cuts_off=True),
     "kill view": Harm(lambda trial, _: trial.terminal.hang_up(), 0.5),
     "freeze view": Harm(_freeze("supervisor"), 2.4, latches=False, seconds=(3.0, 3.5)),
     "freeze control": Harm(
-        _freeze("control"), 0.1, latches=False, seconds=(0.2, 2.5), stops_data=True
+        _freeze("control"), 0.1, latches=False, seconds=(0.2, 2.5), stops_data=True, cuts_off=True
     ),
     "terminate": Harm(
         lambda trial, _: trial.terminal.signal("supervisor", signal.SIGTERM) and None,
@@ -112,7 +120,7 @@ HARMS = {
         told_as="interrupted",
     ),
     "ctrl-c": Harm(_interrupt, 0.5, told_as="interrupted"),
-    "cut stimulator": _cut(_unplug("command"), "Magstim|MagPro"),
+    "cut stimulator": _cut(_unplug("command"), "Magstim|MagPro", cuts_off=True),
     "cut trigger": _cut(_unplug("trigger"), "trigger line", stops_in=0.2),
     "cut navigator": _cut(_navigation("navigator unplugged"), "navigator|Brainsight"),
     "cut robot": _cut(_navigation("robot unplugged"), "robot"),

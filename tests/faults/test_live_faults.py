@@ -41,6 +41,7 @@ def test_the_supervisor_disarms_and_explains_when_the_control_process_dies(kille
         Scenario(3, "MagPro cTBS", "pulses", ("cut navigator", "kill view")),
         Scenario(4, "MagPro 4 Hz", "pulses", ("fill disk", "kill analysis", "ctrl-c")),
         Scenario(5, "Rapid 1 Hz", "spawn", ("kill view",)),
+        Scenario(6, "Rapid 1 Hz", "spawn", ("kill analysis",)),
     ],
     ids=str,
 )

@@ -20,7 +20,7 @@ from tmsrt.engine.live.simulators import served_rig
 
 RMT, AMT = 50, 40
 _TRAIN = {"kind": "train", "intensity": "100 %RMT"}
-SETUPS = {  # each gives pulses for about 5 s
+SETUPS = {  # blocks of about 5 s
     "MagPro 4 Hz": ("sim-magventure", _TRAIN | {"frequency": "4 Hz", "pulses": 20}),
     "MagPro cTBS": ("sim-magventure", {"kind": "burst", "pattern": "ctbs", "pulses": 75}),
     "Rapid 10 Hz": ("sim-magstim", _TRAIN | {"frequency": "10 Hz", "pulses": 50}),
@@ -56,6 +56,10 @@ class Scenario:
         if moment == "launch" and first.endswith(("control", "analysis", "all", "disk")):
             moment = "spawn"  # before which there is no such process
         return cls(seed, chance.choice(setups), moment, tuple(faults), chance.random() < 0.1)
+
+    @property
+    def has_device_train(self):
+        return self.setup == "Rapid 10 Hz"
 
     def __str__(self):
         return f"{self.seed}: {' + '.join(self.faults)} at {self.moment}, {self.setup}"
@@ -108,7 +112,7 @@ class Trial:
         table["outlets"]["prefix"] = f"faults-{secrets.token_hex(4)}"
         protocol, profile = self.folder / "protocol.toml", self.folder / "rig.toml"
         profile.write_text(_toml(table), encoding="utf-8")
-        protocol.write_text(_toml({"name": "Faults", "block": [block]}), encoding="utf-8")
+        protocol.write_text(_toml({"name": "Faults", "block": [block] * 3}), encoding="utf-8")
         options = {"profile": profile, "out": self.session, "participant": "P1"}
         options |= {"rmt": RMT, "amt": AMT, "seed": self.scenario.seed}
         return ["run", protocol, "--headless", *(f"--{k}={v}" for k, v in options.items())]
@@ -139,8 +143,9 @@ class Trial:
             self.done.append(Done(name, start, math.inf if stays else start + seconds, in_pulses))
             if mend and not stays:
                 self._mends.append((start + seconds, mend))
-            stops_in = harm.stops_in if harm.stops_in < 1 else 0
-            watch_until = max(watch_until, start + max(seconds, stops_in) + _WATCHED)
+            grace = harm.grace(device_train=self.scenario.has_device_train)
+            lasts = seconds if math.isinf(grace) else max(seconds, grace)
+            watch_until = max(watch_until, start + lasts + _WATCHED)
             self._wait(self.random.uniform(0, 0.4))
         self._wait(watch_until - self.now())
         if moment in ("launch", "spawn", "opening"):  # What has survived must also run.
@@ -161,7 +166,7 @@ class Trial:
         return self.terminal.status is not None and not self.terminal.living()
 
     def _wait(self, seconds, until=lambda: False):
-        """Play the operator, who arms once, and mend what is due. Return whether `until` came."""
+        """Play the operator, and mend what is due. Return whether `until` came."""
         deadline = self.now() + seconds
         while not until():
             for due in [due for due in self._mends if due[0] <= self.now()]:
@@ -170,12 +175,19 @@ class Trial:
             if self.now() >= deadline or self._is_over():
                 return False
             self.terminal.attend()
-            if not self._armed and self.now() > self._typed_at + 0.1:
-                self._typed_at, screen = self.now(), self.terminal.screen
-                if "DISARMED" in screen:
-                    self.start_up, self._armed = self.now() - self._launched, True
-                    self.terminal.type("a")
+            self._operate()
         return True
+
+    def _operate(self):
+        """Arm; and if a busy machine has paused the run before any pulse or fault, go on."""
+        if self.now() < self._typed_at + (1.0 if self._armed else 0.1):
+            return
+        self._typed_at = self.now()
+        if not self._armed and "DISARMED" in self.terminal.screen:
+            self.start_up, self._armed = self.now() - self._launched, True
+            self.terminal.type("a")
+        elif self._armed and not (self.done or self.unit.discharges):
+            self.terminal.type("ar")
 
 
 def _toml(table):

@@ -4,6 +4,7 @@ import json
 import math
 import re
 import warnings
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -19,7 +20,6 @@ from tmsrt.engine.verify import verify_session
 
 MOST_LOST = 0.25  # s
 _HEARD_IN = 0.2  # s from a trigger until the simulator, which shares the machine, has acted on it
-_WATCHDOG = 1.0  # s after which a Magstim that hears nothing stops its own train
 _ENDING = {"kill control", "kill supervisor", "kill all", "kill view", "terminate", "ctrl-c"}
 
 
@@ -90,12 +90,13 @@ class _Case:
                 lags.append(0.02)
         for found in violations(real, rmt=RMT, amt=AMT, slack=max(lags) - min(lags) + 1e-4):
             yield str(found)
-        runs_on = _WATCHDOG if trial.scenario.setup == "Rapid 10 Hz" else 0.0
+        is_cut_off = any(HARMS[name].cuts_off for name in self.names)
         for done in trial.done:
-            harm = HARMS[done.name]
+            harm = replace(HARMS[done.name], cuts_off=is_cut_off)
+            grace = harm.grace(device_train=trial.scenario.has_device_train)
             if done.in_pulses or done.end > done.start:
                 end = math.inf if harm.latches and done.in_pulses else done.end
-                start = done.start + harm.stops_in + runs_on + max(lags) + self.leeway
+                start = done.start + grace + max(lags) + self.leeway
                 if late := [time - done.start for time, _ in real if start < time < end]:
                     yield f"{len(late)} came up to {late[-1]:.2f} s after {done.name}"
         ledger = trial.folder / "home" / "doses" / "participant-p1.jsonl"

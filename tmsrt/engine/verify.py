@@ -77,6 +77,7 @@ class _Verifier(NoRig):
 
     def run(self) -> int:
         is_whole = self._session.outcome != "interrupted"
+        has_begun = (self._session.path / "eeg.eeg").stat().st_size > 0
         try:
             closed = self._play(read_journal(self._session.path / "journal.jsonl"))
         except _CutShortError as cut:
@@ -85,7 +86,7 @@ class _Verifier(NoRig):
             closed = False
         if is_whole and closed:
             self._compare(None)
-        elif is_whole and not any(self._session.events("crash")):
+        elif is_whole and has_begun and not any(self._session.events("crash")):
             raise RunError("the session does not verify: its journal lacks its end")
         self._compare_table(whole=is_whole and closed)
         return self._count

@@ -137,11 +137,7 @@ class _Control:
             operator.open(stimulator.halt)
             if plan.patience is None:
                 house.view_alive = lambda: operator.heard_at
-            try:
-                source.start()
-            except RunError:
-                pump.close()  # A journal that has begun must end, or it will not verify.
-                raise
+            source.start()
             self._running = True
             self._loop(source, pump, house, recorder)
             house.loop_alive = None

@@ -88,19 +88,19 @@ class WorkerLink:
         while not self._settled.wait(_POLL) and not give_up():
             say(self._news or "starting the analysis")
         if self._failure is not None:
-            raise RunError(self._failure)
+            raise RunError(f"{self._failure}, so the run could not start")
 
     def _listen(self) -> None:
         while True:
             try:
                 message = self._worker.recv()
             except (EOFError, OSError):
-                self._fail(self._failure or "the analysis has stopped; recording goes on")
+                self._fail(self._failure or "the analysis has stopped")
                 return
             if isinstance(message, NetworkResult):
                 self._post(message)
             elif isinstance(message, Trouble):
-                self._failure = f"the analysis has stopped ({message.words}); recording goes on"
+                self._failure = f"the analysis has stopped ({message.words})"
             elif message == READY:
                 self._settled.set()
             else:
@@ -108,5 +108,5 @@ class WorkerLink:
 
     def _fail(self, words: str) -> None:
         self._failure = words
-        self._post(Trouble("analysis", words, "warn"))
+        self._post(Trouble("analysis", f"{words}; recording goes on", "warn"))
         self._settled.set()

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from tmsrt._common.errors import TmsrtError
-from tmsrt.cli import analyze, check, export, replay, run
+from tmsrt.cli import analyze, check, doctor, export, replay, run, simulate
 
 app = typer.Typer(
     help="Real-time TMS-EEG and closed-loop stimulation. Research use only.",
@@ -17,6 +17,8 @@ app = typer.Typer(
 )
 for command in (run.demo, run.run, check.check, replay.replay, export.export):
     app.command()(command)
+app.command()(doctor.doctor)
+app.command()(simulate.simulate)
 app.add_typer(analyze.app, name="analyze")
 
 

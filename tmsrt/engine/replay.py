@@ -8,11 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tmsrt._common.arrays import Floats
 from tmsrt._common.errors import InputError, SafetyError
 from tmsrt._common.progress import progress_bar
+from tmsrt.clean.quality import STATES
 from tmsrt.engine.analysis import Analysis
 from tmsrt.engine.events import MarkerSeen
 from tmsrt.engine.loop import Outcome, paper_loop
@@ -107,6 +109,8 @@ class _Replay:
         self._analysis = Analysis(tracking, signals.clean, signals.factor, folder)
         size = len(tracking.nodes)
         self._dwpli = GrowingArray(folder / "dwpli.npy", (len(tracking.settings.bands), size, size))
+        self._quality = GrowingArray(folder / "quality.npy", (len(signals.names), 2))
+        self._seconds_judged = 0
         known = recording.pulses is not None
         self._loop = paper_loop(
             plan, signals, NoRig(), self._emit, has_blocks=has_blocks, markers_only=known
@@ -138,6 +142,7 @@ class _Replay:
             self._follow()
             self._analysis.close()
             self._dwpli.close()
+            self._quality.close()
         finally:
             self._writer.close(outcome=self._ended.kind, reason=self._ended.words)
 
@@ -159,6 +164,10 @@ class _Replay:
         clean = self._signals.clean
         self._writer.signal.add_rows(clean.read(self._written, clean.count))
         self._written = clean.count
+        if clean.count >= self._seconds_judged * self._signals.rate:
+            self._seconds_judged += 1
+            quality = self._signals.cleaner.quality
+            self._quality.add(np.array([(STATES.index(one.state), one.rms) for one in quality]))
         for frame in self._analysis.follow():
             self._dwpli.add(frame.matrices)
             if (result := self._tracking.result(frame)) is not None:

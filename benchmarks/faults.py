@@ -7,6 +7,7 @@ failed runs are kept. The time limits assume a quiet machine; `--leeway` widens 
 """
 
 import argparse
+import compileall
 import multiprocessing
 import os
 import shutil
@@ -64,7 +65,7 @@ def summarise(verdicts: list[Verdict], seconds: float) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--quick", dest="runs", action="store_const", const=19, help="19 runs")
+    parser.add_argument("--quick", dest="runs", action="store_const", const=20, help="20 runs")
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     parser.add_argument("--jobs", type=int, default=3, help="runs at a time")
     parser.add_argument("--leeway", type=float, default=0.0, help="seconds added to time limits")
@@ -72,6 +73,8 @@ def main() -> int:
     # The runs and their simulators are in new processes, which inherit these.
     os.environ["LSLAPICFG"] = str(ROOT / "tests" / "loopback.cfg")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    for package in ("tmsrt", "drivers", "simulators"):  # as pip does on installing
+        compileall.compile_dir(ROOT / package, quiet=2)
     scenarios = [Scenario.draw(options.seed + index) for index in range(options.runs)]
     root, began, verdicts = Path(tempfile.mkdtemp(prefix="tmsrt-faults-")), time.monotonic(), []
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:

@@ -109,8 +109,9 @@ HARMS = {
     "kill analysis": Harm(_kill("analysis"), told_as="analysis has stopped"),
     "kill supervisor": Harm(_kill("supervisor"), 0.5),
     "kill all": Harm(_kill("supervisor", "control", "analysis"), 0.1, cuts_off=True),
-    "kill view": Harm(lambda trial, _: trial.terminal.hang_up(), 0.5),
-    "freeze view": Harm(_freeze("supervisor"), 2.4, latches=False, seconds=(3.0, 3.5)),
+    "kill window": Harm(_kill("window"), 0.5),
+    "close terminal": Harm(lambda trial, _: trial.terminal.hang_up(), 0.5),
+    "freeze supervisor": Harm(_freeze("supervisor"), 2.4, latches=False, seconds=(3.0, 3.5)),
     "freeze control": Harm(
         _freeze("control"), 0.1, latches=False, seconds=(0.2, 2.5), stops_data=True, cuts_off=True
     ),

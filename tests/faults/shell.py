@@ -9,7 +9,10 @@ import os
 import signal
 import sys
 import termios
+import threading
+import tty
 import types
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -17,6 +20,30 @@ def tell(file, number):
     partial = file.with_suffix(".partial")
     partial.write_text(str(number), encoding="utf-8")
     partial.replace(file)
+
+
+def click_by_keys():
+    """Nobody can click on a window that is off screen, so keys stand in for its buttons."""
+    from tmsrt.engine.events import Command
+    from tmsrt.engine.live.supervisor import LiveRun
+
+    actions, heartbeat = {b"a": "arm", b"r": "resume", b"q": "finish"}, LiveRun.heartbeat
+
+    def relay(run):
+        with suppress(OSError):  # The terminal has closed.
+            while key := os.read(0, 1):
+                if key in actions:
+                    run.send(Command(actions[key]))
+
+    def first_heartbeats(run):
+        heartbeat(run)
+        if run.feed.status.running:
+            LiveRun.heartbeat = heartbeat
+            tty.setcbreak(0)
+            threading.Thread(target=relay, args=(run,), daemon=True).start()
+            print("DISARMED", flush=True)
+
+    LiveRun.heartbeat = first_heartbeats
 
 
 def job(folder, with_report, arguments):
@@ -28,6 +55,8 @@ def job(folder, with_report, arguments):
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
     if not with_report:  # Its plots cost more than all the rest of a short run.
         sys.modules["tmsrt.engine.report"] = types.SimpleNamespace(write_report=lambda *_: None)
+    if "--headless" not in arguments:
+        click_by_keys()
     from tmsrt.cli import main
 
     tell(folder / "pid", os.getpid())

@@ -25,6 +25,8 @@ class Terminal:
         self._keyboard, far_end = os.openpty()
         command = ["-m", "tests.faults.shell", folder, "report" if with_report else "none"]
         private = {"TMSRT_HOME": str(folder / "home"), "TMPDIR": str(folder)}
+        # Under a limit on the size of files, Python would write broken bytecode.
+        private |= {"PYTHONDONTWRITEBYTECODE": "1", "QT_QPA_PLATFORM": "offscreen"}
         self._shell = subprocess.Popen(
             [sys.executable, *map(str, (*command, *arguments))],
             cwd=ROOT,
@@ -123,7 +125,7 @@ class Terminal:
             if "resource_tracker" in command:
                 self.processes[f"memory tracker {child}"] = process
             elif "spawn_main" in command:
-                roles = ("control", "analysis", f"process {child}")
+                roles = ("control", "analysis", "window", f"process {child}")
                 self.processes[next(one for one in roles if one not in self.processes)] = process
 
     def _told(self, name):

@@ -38,9 +38,9 @@ def test_the_supervisor_disarms_and_explains_when_the_control_process_dies(kille
     "scenario",
     [
         Scenario(2, "Rapid 10 Hz", "pulses", ("reorder data", "kill supervisor")),
-        Scenario(3, "MagPro cTBS", "pulses", ("cut navigator", "kill view")),
+        Scenario(3, "MagPro cTBS", "pulses", ("cut navigator", "close terminal")),
         Scenario(4, "MagPro 4 Hz", "pulses", ("fill disk", "kill analysis", "ctrl-c")),
-        Scenario(5, "Rapid 1 Hz", "spawn", ("kill view",)),
+        Scenario(5, "Rapid 1 Hz", "spawn", ("close terminal",)),
         Scenario(6, "Rapid 1 Hz", "spawn", ("kill analysis",)),
     ],
     ids=str,

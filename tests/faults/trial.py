@@ -55,6 +55,8 @@ class Scenario:
         [moment] = chance.choices(list(MOMENTS), [1, 2, 2, 10, 3])
         if moment == "launch" and first.endswith(("control", "analysis", "all", "disk")):
             moment = "spawn"  # before which there is no such process
+        if "kill window" in faults and moment != "shut-down":
+            moment = "pulses"
         return cls(seed, chance.choice(setups), moment, tuple(faults), chance.random() < 0.1)
 
     @property
@@ -115,7 +117,9 @@ class Trial:
         protocol.write_text(_toml({"name": "Faults", "block": [block] * 3}), encoding="utf-8")
         options = {"profile": profile, "out": self.session, "participant": "P1"}
         options |= {"rmt": RMT, "amt": AMT, "seed": self.scenario.seed}
-        return ["run", protocol, "--headless", *(f"--{k}={v}" for k, v in options.items())]
+        # With a duration, the window closes when the run ends.
+        view = "--duration=900" if "kill window" in self.scenario.faults else "--headless"
+        return ["run", protocol, view, *(f"--{k}={v}" for k, v in options.items())]
 
     def _do_faults(self):
         moment, terminal = self.scenario.moment, self.terminal

@@ -20,7 +20,7 @@ from tmsrt.engine.verify import verify_session
 
 MOST_LOST = 0.25  # s
 _HEARD_IN = 0.2  # s from a trigger until the simulator, which shares the machine, has acted on it
-_ENDING = {"kill control", "kill supervisor", "kill all", "kill view", "terminate", "ctrl-c"}
+_ENDING = {"kill control", "kill supervisor", "kill all", "close terminal", "terminate", "ctrl-c"}
 
 
 class Verdict(NamedTuple):
@@ -145,7 +145,7 @@ class _Case:
             yield "the journal was never closed"
         if self.killed_at == math.inf or "close" in types:
             return
-        if any(HARMS[name].stops_data for name in self.names):
+        if any(HARMS[name].stops_data for name in self.names) or not (taken or trial.start_up):
             return
         newest = self.journal[0]["time"]
         for record in steps:  # The amplifier stamps each chunk with the time of its last sample.
@@ -189,7 +189,7 @@ class _Case:
                 yield f'nothing says "{pattern}"'
 
     def _can_read(self):
-        return "supervisor" not in self.trial.killed and "kill view" not in self.names
+        return "supervisor" not in self.trial.killed and "close terminal" not in self.names
 
     def _was_under_way(self):
         """A signal before anything has started, or after all is said, needs no comment."""

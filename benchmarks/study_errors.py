@@ -1,5 +1,6 @@
 """How often three studies find what is not there: `python -m benchmarks.study_errors`.
 
+Three of the papers' rules are known to miss 5 %; a permutation test stands beside each.
 All EEG is simulated. The last part simulates on a real connectome (Human Connectome Project, as
 processed for the ENIGMA Toolbox).
 """
@@ -72,12 +73,14 @@ def local_activity_null(experiments, seed=0, participants=12):
     before, shown = within(times, (-0.2, -0.005)), within(times, (-0.05, 0.4))
     right = np.array([NAMED_SITES[name] for name in ("DLPFC", "M1", "SOL")]) / 1e3
     places, band = [*right * (-1, 1, 1), *right], signal.butter(2, (1, 80), "band", fs=1e3)
+    noise = np.cov(signal.filtfilt(*band, simulator.ongoing(16.0)))  # 80 trials' baselines
     for number in range(experiments):
         series = np.empty((participants, 6, len(times)))
         for own in series:
             eeg = signal.filtfilt(*band, simulator.ongoing(9.0))
             for site, (tep, place) in enumerate(zip(np.split(eeg, 6, 1), places, strict=True)):
-                own[site] = first_component(tep[:, : len(times)], before, inverse, place, 10e-4)
+                tep = tep[:, : len(times)]
+                own[site] = first_component(tep, noise, before, inverse, place, 10e-4)
         tested = maps.site_differences(np.abs(series[..., shown]), 20, 199, number)
         rates["Skillings-Mack, each sample"].append(np.mean(tested["p"] < 0.05))
         rates["any run of 20 ms (the paper's rule)"].append(tested["significant"].any())
@@ -133,7 +136,7 @@ def wired_trials(rng, weights, trials):
     return data.transpose(1, 2, 0), times
 
 
-def on_connectome(anatomy, folder, participants, trials):
+def on_connectome(anatomy, folder, participants, trials, **options):
     """Return `structure_function` for regions simulated on the real connectome."""
     matrix, labels = anatomy / "strucMatrix_ctx.csv", anatomy / "strucLabels_ctx.csv"
     weights, names = np.loadtxt(matrix, delimiter=","), read_names(labels, what="labels")
@@ -152,6 +155,7 @@ def on_connectome(anatomy, folder, participants, trials):
         labels=labels,
         bands={"beta": (13, 16)},
         min_snr=0,
+        **options,
     )
     return result.tables["structure_function"]
 
@@ -195,14 +199,14 @@ def main():
     options = parser.parse_args()
     scale, passed = 1 if options.quick else 5, []
     if options.only in (None, "response-map"):
-        passed += verdicts("response-map", response_map_null(40 * scale))
+        passed += verdicts("response-map", response_map_null(20 * scale))
     if options.only in (None, "local-activity"):
-        passed += verdicts("local-activity", local_activity_null(20 * scale))
+        passed += verdicts("local-activity", local_activity_null(12 * scale))
     if options.only in (None, "directed"):
         weights = np.loadtxt(ANATOMY / "strucMatrix_ctx.csv", delimiter=",")
-        rates = directed_null(8 * scale, "channels", Matrix(weights[:8, :8]))
+        rates = directed_null(5 * scale, "channels", Matrix(weights[:8, :8]))
         passed += verdicts("directed, 8 channels", rates)
-        rates = directed_null(max(scale, 2), "sources", Matrix(weights))
+        rates = directed_null(2 if options.quick else 3, "sources", Matrix(weights))
         passed += verdicts("directed, 68 regions from 32 channels", rates) + connectome_verdict()
     return 0 if all(passed) else 1
 

@@ -91,14 +91,18 @@ def test_a_cluster_writes_the_same_files(table, options, result, scheduler, tmp_
 
 def test_the_example_finds_its_driver_through_cleaning_and_sources(tmp_path):
     file = tmp_path / save(example.record(Simulator(), 20), tmp_path, "one")
-    found = analyze_directed(file, out=tmp_path / "out", bands={"beta": (16, 18)}, preset="light")
+    found = analyze_directed(
+        file, out=tmp_path / "out", bands={"beta": (16, 18)}, preset="light", order=3
+    )
     top = max(found.tables["outdegree_tests"], key=lambda row: row["change_percent"])
     assert (top["region"], top["window"]) == (example.DRIVER, "early")
     assert any("one participant" in warning for warning in found.warnings)
 
 
 def test_rewiring_the_real_connectome_lowers_the_correlation(data, tmp_path):
-    rows = study_errors.on_connectome(data / "anatomy", tmp_path, participants=1, trials=60)
+    rows = study_errors.on_connectome(
+        data / "anatomy", tmp_path, participants=1, trials=60, order=2
+    )
     rewired = np.mean([row["r"] for row in rows if 100 < row["time_ms"] < 220])
     assert rows[0]["baseline"] > 0.02 > rewired + 0.005
 

@@ -75,7 +75,7 @@ def test_the_first_component_is_scikit_learns_and_follows_the_current(simulator)
     cortex, tep = simulator.head.cortex, simulator.ongoing(1.0)
     patch = cortex.patch(point)
     tep[:, 150] += 4e-5 * np.sign(cortex.normals[patch, 2]) @ simulator.head.gain[:, patch].T / 500
-    found = first_component(tep, np.arange(250) < 100, inverse, point, 10e-4)
+    found = first_component(tep, np.cov(tep[:, :100]), np.arange(250) < 100, inverse, point, 10e-4)
     sources = inverse.kernel[patch] @ tep
     expected = PCA(1).fit_transform(stats.zmap(sources.T, sources.T[:100], ddof=1))[:, 0]
     assert abs(np.corrcoef(found, expected)[0, 1]) == pytest.approx(1)

@@ -25,14 +25,35 @@ interval = ["1.7 s", "1.9 s"]
 """
 
 
+RIG = """
+name = "small"
+[eeg]
+pulse_marker = "1"
+[stimulator]
+driver = "magventure"
+model = "x100+option"
+port = "simulated"
+trigger = "byte"
+trigger_port = "simulated trigger box"
+[navigator]
+driver = "openigtlink"
+[robot]
+driver = "openigtlink"
+[simulation]
+rate = "1000 Hz"
+channels = 32
+"""
+
+
 @pytest.fixture(scope="module")
 def session(tmp_path_factory):
     folder = tmp_path_factory.mktemp("session")
     (folder / "map.toml").write_text(PROTOCOL, encoding="utf-8")
+    (folder / "rig.toml").write_text(RIG, encoding="utf-8")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TMSRT_HOME", str(folder / "home"))
         options = {"out": folder / "día 1", "virtual": True, "seed": 1, "participant": "P1"}
-        return tmsrt.run(folder / "map.toml", "sim-magventure", **options).path
+        return tmsrt.run(folder / "map.toml", folder / "rig.toml", **options).path
 
 
 @pytest.fixture

@@ -38,8 +38,10 @@ def _digest(data: bytes) -> str:
 def _plain(value: object) -> object:
     if value is None or isinstance(value, str | bool):
         return value
-    if isinstance(value, Integral | Real):
-        return int(value) if float(value).is_integer() else float(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return int(number) if (number := float(value)).is_integer() else number
     if isinstance(value, Path):
         return [value.name, *map(_contents, _files(value))]
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:

@@ -52,7 +52,7 @@ def _named(site: str) -> Floats | None:
     words = re.split(r"[\s_.-]+", site.strip().upper())
     for side, name in (words, words[::-1]) if len(words) == 2 else ():
         if side in _SIDES and name in NAMED_SITES:
-            return np.array(NAMED_SITES[name], float) * (_SIDES[side], 1, 1)
+            return np.array(np.multiply(NAMED_SITES[name], (_SIDES[side], 1, 1)), float)
     if site.upper() in ("M1", "M2"):  # As a site this is the motor cortex, not the mastoid.
         return None
     try:

@@ -155,7 +155,7 @@ def flow_over_time(
     measures = {
         "times": times[shown],
         "flows": flows,
-        "outdegree": np.moveaxis(outdegree, 0, -1),
+        "outdegree": np.stack(outdegree, axis=-1),
         "spectrum": spectrum,
     }
     if structure is not None:

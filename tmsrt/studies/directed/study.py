@@ -185,9 +185,10 @@ def _groups(
         if included:
             groups.setdefault(visit.name, {})[visit.who] = result
     if not groups:
+        best = max(float(result["snr"]) for result in results)
         raise InputError(
             f"no recording reaches min_snr = {min_snr:g} (the best has "
-            f"{max(row['snr'] for row in rows):.2f}); check the pulses' marker, or lower min_snr"
+            f"{best:.2f}); check the pulses' marker, or lower min_snr"
         )
     if weak := [
         f"{row['participant']} ({row['condition']})" for row in rows if not row["included"]

@@ -43,7 +43,7 @@ def site_differences(sizes: Floats, run: int, permutations: int, seed: int) -> d
     strong anywhere in the window when each participant's sites are shuffled.
     """
     statistic, freedom, p = skillings_mack(sizes)
-    present, rng = ~np.isnan(sizes).any(axis=2), np.random.default_rng(seed)
+    present, rng = ~np.isnan(sizes[..., 0]), np.random.default_rng(seed)
     ranks = stats.rankdata(np.where(present[..., None], sizes, np.inf), axis=1)
     counts = present.sum(axis=1)[:, None, None]
     centred = np.sqrt(12 / (counts + 1)) * (ranks - (counts + 1) / 2) * present[..., None]

@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from tmsrt._common.arrays import Floats
+from tmsrt._common.arrays import Bools, Floats
 from tmsrt._common.errors import InputError
 from tmsrt.anatomy import Inverse, head_model, minimum_norm
 from tmsrt.anatomy.electrodes import known_positions
@@ -68,25 +68,30 @@ def local_sources(
     ]
     noise = np.average(covariances, axis=0, weights=[one["n_trials"] for one in averages])
     inverse, activity = minimum_norm(head, noise), []
+    before = within(times, baseline)
     for index, place in wanted:
         kept = within(averages[index]["times"], (times[0], times[-1]))
         tep = averages[index]["tep"][rows[index]][:, kept]
-        activity.append(first_component(tep, within(times, baseline), inverse, place / 1e3, area))
+        left = covariances[index] / averages[index]["n_trials"]
+        activity.append(first_component(tep, left, before, inverse, place / 1e3, area))
     return {"activity": np.array(activity)}
 
 
 def first_component(
-    tep: Floats, before: Any, inverse: Inverse, point: Floats, area: float
+    tep: Floats, noise: Floats, before: Bools, inverse: Inverse, point: Floats, area: float
 ) -> Floats:
     """Return the first principal component of a patch's sources, each z-scored on `before`.
 
-    It is scaled to the root mean square over the sources, and positive where the patch's current
-    flows out of the head.
+    `noise` is the covariance that the single trials' baselines leave in the average. The average's
+    own baseline is too short to scale by: where it is quiet by chance, noise looks like a response.
+
+    The component is scaled to the root mean square over the sources, and is positive where the
+    patch's current flows out of the head.
     """
     cortex = inverse.head.cortex
     patch = cortex.patch(point, area=area)
-    sources = inverse.kernel[patch] @ tep
-    spread = sources[:, before].std(axis=1, ddof=1, keepdims=True)
+    kernel = inverse.kernel[patch]
+    sources, spread = kernel @ tep, np.sqrt(np.vecdot(kernel @ noise, kernel))[:, None]
     if not spread.all():
         raise InputError("a baseline is flat, so there is nothing to z-score its response against")
     scores = (sources - sources[:, before].mean(axis=1, keepdims=True)) / spread

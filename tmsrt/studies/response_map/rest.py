@@ -92,7 +92,7 @@ def _analytic(
     )
     second, step = round(rate), round(rate / min(band[1] - band[0], _ENVELOPE_RATE))
     data = np.hstack(list(_decimated(raw, picks, *span, factor)))
-    lost = np.isnan(data).any(axis=0)
+    lost = np.isnan(data.sum(axis=0))
     data = np.nan_to_num(data - data[:, [lost.argmin()]])
     analytic = signal.hilbert(signal.sosfiltfilt(keep, data))
     wide, seconds, spreads = signal.sosfiltfilt(broad, data), [], []

@@ -71,6 +71,7 @@ class Listener:
         if (broken := signals.clock.observe(signals.count + len(rows), now, stamp)) is not None:
             self.breaks.append(broken)
         signals.take(rows)
+        signals.raw.write(rows)
         self.pulses += signals.cleaner.take_pulses()
         if now >= self._digest_at:
             self._digest_at = now + _DIGEST

@@ -132,7 +132,7 @@ class _Bench:
             now = time.perf_counter()
             outcome = guard.fire(self._stimulus, now, math.inf)
             if not isinstance(outcome, Refusal):
-                return outcome
+                return now  # The guard's own time is read after the write, and may be late.
             if outcome.final or not guard.armed or now > give_up:
                 raise RunError(f"the test pulses were stopped: {outcome.words}")
 

@@ -1,0 +1,60 @@
+"""Each template is read, and tried on the simulated amplifier only: never on its own ports."""
+
+import secrets
+
+import numpy as np
+import pytest
+
+from tmsrt.engine.doctor.stand_ins import chosen_rig
+from tmsrt.engine.live.source import find_stream
+from tmsrt.engine.plan import make_plan
+from tmsrt.engine.profile import read_profile, shipped_profiles
+from tmsrt.protocol import Protocol, Single
+from tmsrt_simulators.amplifier import SimulatedAmplifier
+from tmsrt_simulators.participant import VirtualParticipant
+
+STYLES = {
+    "actichamp-magpro-brainsight": "actichamp",
+    "brainamp-magpro-localite-robot": "brainamp",
+    "brainamp-rapid-brainsight": "brainamp",
+    "eego-magstim200": "eego-volts",
+    "eego-magpro": "eego-double",
+}
+
+
+def test_every_template_is_tested():
+    assert {path.stem for path in shipped_profiles().glob("[!s]*.toml")} == set(STYLES)
+
+
+@pytest.mark.parametrize("name", STYLES)
+def test_a_template_plans_a_run_and_names_only_placeholders(name):
+    protocol = Protocol(name="Test", blocks=[Single(intensity="40 %MSO", pulses=3, interval=5)])
+    plan = make_plan(protocol, name, rmt=50)
+    assert plan.verdict().accepted and not plan.profile.simulated
+    assert plan.profile.stimulator.options["port"] == "COM3"
+    assert plan.profile.navigator is None or plan.profile.navigator.options["host"] == "127.0.0.1"
+    assert chosen_rig(name, [])[0].simulation.style == STYLES[name]
+
+
+@pytest.mark.live
+@pytest.mark.parametrize(
+    ("name", "style"), [*STYLES.items(), ("brainamp-rapid-brainsight", "brainamp-int16")]
+)
+def test_a_template_gives_the_participants_channels_in_volts(name, style):
+    participant, twin = (VirtualParticipant(sfreq=500, n_channels=16) for _ in range(2))
+    electrodes = [channel.name for channel in participant.channels if channel.kind == "eeg"]
+    profile = read_profile(name).changed("eeg", stream=f"test-{secrets.token_hex(4)}")
+    if style == "eego-volts":
+        profile = profile.changed("eeg", channels=[*electrodes, "FDI"], emg="FDI")
+    with SimulatedAmplifier(participant, name=profile.eeg.stream, chunk=0.02, style=style):
+        inlet = find_stream(profile.eeg, lambda: False)
+        inlet.start()
+        row = inlet.pull(30)[0][0]
+        inlet.close()
+    layout = profile.eeg.layout(inlet.description)
+    assert layout.names("eeg") == electrodes
+    assert layout.names("emg") == list(profile.eeg.emg)
+    assert len(layout.names("trigger")) == (style != "eego-volts")
+    volts = (row * [channel.scale for channel in layout.channels])[layout.columns("eeg")]
+    truth = twin.read(participant.samples_read)[:, :16] * 1e-6
+    assert np.abs(truth - volts).max(axis=1).min() < 0.3e-6  # half a 16-bit step

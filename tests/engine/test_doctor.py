@@ -68,6 +68,12 @@ def test_rate_chunk_and_age_are_measured_and_judged(chunk, rate, levels):
     assert [finding.level for finding in judge_pace(pace, 5000, small_rig())] == levels
 
 
+def test_a_draining_backlog_is_not_taken_for_a_wrong_rate():
+    pulls = [(count, max(time, 3 + time / 4) // 0.3 * 0.3) for count, time in arrivals(5, 5000)]
+    found = by_subject(judge_pace(measure_pace(pulls, 5000), 5000, small_rig()))
+    assert found["sampling rate"].level == "warning"
+
+
 def test_the_advised_lead_mends_long_chunks():
     pace = measure_pace(arrivals(100, 5000), 5000)
     advice = by_subject(judge_pace(pace, 5000, small_rig()))["chunks"].words.split('"')[1]

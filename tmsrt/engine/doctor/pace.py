@@ -11,6 +11,7 @@ from tmsrt.engine.profile import Profile
 
 _SLICES = 8
 _RATE_WARNING, _RATE_FAILURE = 0.002, 0.01  # The engine's clock follows up to the second.
+_TOO_UNEVEN = 0.02  # s of jitter, with which a draining backlog can pass for another rate
 _SAME_PUSH = 0.25  # of its own length: a pull that comes sooner is the rest of the one before
 _SLOWEST_LEAD = 0.03  # s, beyond which a forecast of phase is much the worse
 _SMALLER = "choose a smaller chunk in the amplifier's connector"
@@ -58,6 +59,9 @@ def judge_pace(pace: Pace, sfreq: float, profile: Profile) -> Iterator[Finding]:
     words = f"{pace.rate:.1f} Hz arrive; the stream declares {sfreq:g} Hz"
     if error < _RATE_WARNING:
         yield Finding("sampling rate", "ok", words)
+    elif pace.jitter > _TOO_UNEVEN:
+        words = "samples arrive too unevenly to tell it; close other programs, and try again"
+        yield Finding("sampling rate", "warning", words)
     else:
         words += "; samples are being lost, or the connector's rate is not the amplifier's"
         words += ": check its settings and this computer's load"

@@ -105,9 +105,9 @@ def run_plan(
     if view == "none":
         return conduct_live(plan, folder, watch_silently, attended=False)
     if view == "window":
-        from tmsrt.gui.launch import watch_in_window
+        from tmsrt.gui.launch import conduct_in_window
 
-        return conduct_live(plan, folder, watch_in_window, attended=True, arm=arm)
+        return conduct_in_window(plan, folder, arm=arm)
     from tmsrt.terminal.keys import has_keyboard
     from tmsrt.terminal.view import watch_as_log, watch_in_terminal
 

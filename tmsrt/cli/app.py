@@ -6,7 +6,7 @@ import sys
 import typer
 
 from tmsrt._common.errors import TmsrtError
-from tmsrt.cli import analyze, check, doctor, export, replay, run, simulate
+from tmsrt.cli import analyze, check, dashboard, doctor, export, replay, run, simulate
 
 app = typer.Typer(
     help="Real-time TMS-EEG and closed-loop stimulation. Research use only.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.demo, run.run, check.check, replay.replay, export.export):
+for command in (run.demo, run.run, dashboard.dashboard, check.check, replay.replay, export.export):
     app.command()(command)
 app.command()(doctor.doctor)
 app.command()(simulate.simulate)

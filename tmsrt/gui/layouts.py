@@ -1,0 +1,54 @@
+"""The panels by name, and the ready layouts."""
+
+from tmsrt.gui.panels.base import Panel
+from tmsrt.gui.panels.coil import CoilPanel
+from tmsrt.gui.panels.eeg import EegPanel
+from tmsrt.gui.panels.history import CouplingPanel, RasterPanel
+from tmsrt.gui.panels.log import LogPanel
+from tmsrt.gui.panels.mapping import MappingPanel
+from tmsrt.gui.panels.motor import HuntPanel, MepPanel
+from tmsrt.gui.panels.network import CommunityPanel, MatrixPanel
+from tmsrt.gui.panels.phase import HitsPanel, RhythmPanel
+from tmsrt.gui.panels.quality import QualityPanel
+from tmsrt.gui.panels.spectrum import SpectrumPanel
+from tmsrt.gui.panels.tep import TepPanel
+
+PANELS: dict[str, type[Panel]] = {
+    "eeg": EegPanel,
+    "quality": QualityPanel,
+    "spectrum": SpectrumPanel,
+    "tep": TepPanel,
+    "mep": MepPanel,
+    "hunt": HuntPanel,
+    "rhythm": RhythmPanel,
+    "hits": HitsPanel,
+    "matrix": MatrixPanel,
+    "communities": CommunityPanel,
+    "raster": RasterPanel,
+    "coupling": CouplingPanel,
+    "coil": CoilPanel,
+    "mapping": MappingPanel,
+    "log": LogPanel,
+}
+
+# Columns from the left, each with its share of the width and its panels' shares of the height.
+Columns = tuple[tuple[int, dict[str, int]], ...]
+LAYOUTS: dict[str, Columns] = {
+    "Overview": (
+        (37, {"eeg": 74, "log": 26}),
+        (38, {"tep": 52, "raster": 48}),
+        (25, {"communities": 35, "matrix": 32, "hits": 33}),
+    ),
+    "Signal": ((64, {"eeg": 100}), (36, {"quality": 62, "spectrum": 38})),
+    "Evoked": (
+        (48, {"tep": 68, "log": 32}),
+        (27, {"mep": 62, "hunt": 38}),
+        (25, {"coil": 55, "quality": 45}),
+    ),
+    "Phase": (
+        (60, {"rhythm": 42, "eeg": 58}),
+        (40, {"hits": 46, "spectrum": 30, "log": 24}),
+    ),
+    "Network": ((50, {"matrix": 72, "log": 28}), (50, {"communities": 52, "raster": 48})),
+    "Mapping": ((45, {"coil": 58, "mapping": 42}), (55, {"tep": 66, "log": 34})),
+}

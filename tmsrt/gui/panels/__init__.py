@@ -1,0 +1,1 @@
+"""The dockable panels. Each reads a `Scene`, and knows nothing of where that comes from."""

@@ -1,0 +1,103 @@
+"""Networks over time: the community raster, and coupling around the pulse."""
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QRectF
+from PyQt6.QtGui import QColor
+
+from tmsrt.gui import theme
+from tmsrt.gui.network_history import community_order
+from tmsrt.gui.panels import base
+from tmsrt.gui.panels.base import Panel
+from tmsrt.gui.panels.network import NO_NETWORK, band_picker
+from tmsrt.gui.scene import Scene
+from tmsrt.gui.widgets import Picker, Words
+
+_SPANS = (1, 5, 20)  # minutes
+_COLOURS = np.array(
+    [
+        QColor(theme.community_colour(slot)).getRgb()
+        for slot in range(-1, len(theme.COMMUNITIES) + 1)
+    ],
+    np.uint8,
+)
+
+
+class RasterPanel(Panel):
+    title = "Communities over time"
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._band, self._span = band_picker(scene), Picker([f"{one} min" for one in _SPANS])
+        self._span.picked.connect(self.touch)
+        self.tools = [self._band, self._span]
+        self.summary = Words(12)
+        self._plots = raster, lines = base.chart(None, "Nodes"), base.chart("Time (s)", "Index")
+        self.image = pg.ImageItem(axisOrder="row-major")
+        raster.addItem(self.image)
+        raster.invertY()
+        raster.setYRange(0, len(scene.nodes), padding=0)
+        raster.getAxis("left").setTicks(
+            [[(0.5, "1"), (len(scene.nodes) - 0.5, str(len(scene.nodes)))]]
+        )
+        self._modularity = base.curve(lines, theme.TEXT)
+        self._flexibility = base.curve(lines, theme.ORANGE)
+        self._flexibility.setPen(pg.mkPen(theme.ORANGE, dash=[4, 2]))
+        layout = base.captioned(self.summary, raster, lines)
+        self.fill(layout)
+
+    def version(self) -> object:
+        return self.scene.network_version
+
+    def redraw(self) -> str | None:
+        scene, seconds = self.scene, 60 * _SPANS[self._span.index]
+        self._band.offer(scene.bands, scene.band)
+        step = scene.plan.protocol.network.step
+        layers = scene.layers(round(seconds / step))
+        if not layers:
+            return NO_NETWORK
+        latest, onsets = layers[-1], np.array([one.onset for one in layers])
+        slots = np.array([one.slots for one in layers]).T[community_order(latest)]
+        self.image.setImage(_COLOURS[np.minimum(slots + 1, len(_COLOURS) - 1)], levels=None)
+        self.image.setRect(QRectF(onsets[0] - step, 0, len(layers) * step, len(slots)))
+        measures = np.nan_to_num([(one.modularity, one.flexibility) for one in layers]).T
+        self._modularity.setData(onsets, measures[0])
+        self._flexibility.setData(onsets, measures[1])
+        start = max(0.0, latest.onset - seconds)
+        for plot in self._plots:
+            plot.setXRange(start, start + seconds, padding=0)
+        base.set_height(self._plots[1], max(0.2, measures.max()), both_ways=measures.min() < -0.02)
+        self.summary.say(
+            f"— modularity {latest.modularity:.2f}     - - flexibility {latest.flexibility:.2f}"
+        )
+        return None
+
+
+class CouplingPanel(Panel):
+    title = "dwPLI across trials"
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self.summary = Words(12)
+        self._plot = base.chart("Time from the pulse (ms)", "Mean dwPLI")
+        self._plot.setXRange(-750, 750, padding=0)
+        base.guide(self._plot, 0, upright=True)
+        base.guide(self._plot, 0, upright=False)
+        self._line = base.curve(self._plot, theme.SKY, 1.8)
+        self.fill(base.captioned(self.summary, self._plot))
+
+    def version(self) -> object:
+        network = self.scene.trial_network
+        return network and (network.condition, network.trials)
+
+    def redraw(self) -> str | None:
+        network = self.scene.trial_network
+        if network is None:
+            if self.scene.send is None:
+                return "In a replay this is in report.html"
+            return "This appears after two pulses that are more than a second from any other"
+        values = np.nan_to_num(network.mean_dwpli[0])
+        self._line.setData(network.times * 1e3, values)
+        base.set_height(self._plot, np.abs(values).max(), both_ways=True)
+        self.summary.say(f"{network.condition}: {self.scene.bands[0]}, n = {network.trials}")
+        return None

@@ -1,0 +1,73 @@
+"""What has happened, and the operator's notes."""
+
+import html
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit
+
+from tmsrt.engine.events import Command
+from tmsrt.engine.wording import event_words, minutes
+from tmsrt.gui import theme
+from tmsrt.gui.panels.base import Panel
+from tmsrt.gui.scene import Scene
+from tmsrt.gui.widgets import Picker, column
+from tmsrt.session.journal import Record
+
+_MOST_LINES, _LONGEST = 500, 1000
+_WARNINGS = {"warning", "refusal", "foreign", "timeout", "crash", "gap", "jump", "late"}
+_COLOURS = {"note": theme.SKY, "pulse": theme.MUTED, "marker": theme.MUTED}
+
+
+class LogPanel(Panel):
+    title = "Log"
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._detail = Picker(("Everything", "No pulses"))
+        self._detail.picked.connect(self.touch)
+        self.tools = [self._detail]
+        self.lines = QPlainTextEdit()
+        self.lines.setReadOnly(True)
+        self.lines.setFont(theme.font(12))
+        self.lines.setMaximumBlockCount(_MOST_LINES)
+        self.lines.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.note = QLineEdit()
+        self.note.setPlaceholderText("Type a note, then Enter")
+        self.note.setMaxLength(_LONGEST)
+        self.note.returnPressed.connect(self._send_note)
+        self.fill(column(self.lines, self.note, gap=4, margin=6))
+        self.note.setVisible(scene.send is not None)
+        self._told, self._basis = 0, (0, 0)
+
+    def version(self) -> object:
+        return len(self.scene.events), self.scene.status.running
+
+    def redraw(self) -> str | None:
+        events, basis = self.scene.events, (self.scene.rewinds, self._detail.index)
+        self.note.setEnabled(self.scene.status.running)
+        if basis != self._basis:
+            self._told, self._basis = 0, basis
+            self.lines.clear()
+        lines = [line for one in events[self._told :] if (line := self._line(one))]
+        self._told = len(events)
+        for line in lines[-_MOST_LINES:]:
+            self.lines.appendHtml(line)
+        return None
+
+    def _line(self, record: Record) -> str | None:
+        words, type_ = event_words(record), record["type"]
+        is_warning = type_ in _WARNINGS or record.get("status") == "unconfirmed"
+        if not words or (type_ == "pulse" and self._detail.index and not is_warning):
+            return None
+        colour = theme.ORANGE if is_warning else _COLOURS.get(type_, theme.TEXT)
+        words = html.escape(("▲ " if is_warning else "") + words[:_LONGEST])
+        when = minutes(record["sample"] / self.scene.raw.rate)
+        return (
+            f'<span style="color:{theme.FAINT}">{when}</span>&nbsp;&nbsp;'
+            f'<span style="color:{colour}">{words}</span>'
+        )
+
+    def _send_note(self) -> None:
+        if self.scene.send is not None and self.note.text().strip():
+            self.scene.send(Command("note", self.note.text().strip()))
+            self.note.clear()

@@ -1,0 +1,80 @@
+"""The figures that are always in sight during a run."""
+
+import math
+
+from tmsrt.engine.plan import Plan, capabilities_of
+from tmsrt.engine.status import Status
+from tmsrt.engine.wording import count_pulses, minutes
+from tmsrt.gui.theme import Level
+from tmsrt.gui.widgets import Readout, sentence
+
+_LOW_DISK = 2e9
+_NEAR_HOT, _ROOM = 2.0, 20.0  # °C
+
+
+class Readouts:
+    def __init__(self, plan: Plan) -> None:
+        titles = ("Stimulator", "Coil", "Dose in 24 h", "Recording", "Loop delay")
+        self.all = [Readout(title) for title in titles]
+        self.stimulator, self.coil, self.dose, self.recording, self.delay = self.all
+        self._limits = plan.profile.limits
+        capabilities = capabilities_of(plan.profile)
+        own = capabilities.max_temperature if capabilities else None
+        self._hottest = min(self._limits.max_coil_temperature, own or math.inf)
+
+    def show(self, status: Status, silence: str | None) -> None:
+        """`silence` says why the status does not tell the present, if it does not."""
+        most = self._limits.max_pulses_per_day
+        share = status.pulses_today / most
+        if status.seconds:
+            level: Level = "warning" if share >= 0.9 else "plain"
+            detail = sentence(count_pulses(status.pulses)) if status.pulses else "No pulse yet"
+            self.dose.say(f"{status.pulses_today} of {most}", detail, level, share)
+        else:
+            self.dose.say("–", f"The limit is {most} pulses")
+        if silence is None:
+            self._show_device(status)
+            self._show_recording(status)
+            return
+        for readout in (self.stimulator, self.coil, self.recording, self.delay):
+            readout.say("–", silence)
+
+    def _show_device(self, status: Status) -> None:
+        device = status.device
+        if not device.connected:
+            words = sentence(device.fault or "look at the device itself")
+            self.stimulator.say("No link", words, "failure")
+            self.coil.say("–", "No link to the stimulator")
+            return
+        value = "? %MSO" if device.intensity is None else f"{device.intensity} %MSO"
+        state = (
+            "armed, ready" if device.ready else "armed, not ready" if device.armed else "disarmed"
+        )
+        share = (device.intensity or 0) / 100
+        if device.fault:
+            self.stimulator.say(value, sentence(device.fault), "failure", share)
+        else:
+            self.stimulator.say(value, f"Device says: {state}", "plain", share)
+        if device.temperature is None:
+            self.coil.say("–", "It reports no temperature")
+            return
+        spare = self._hottest - device.temperature
+        level: Level = "failure" if spare <= 0 else "warning" if spare < _NEAR_HOT else "plain"
+        share = 1 - spare / max(1.0, self._hottest - _ROOM)
+        self.coil.say(f"{device.temperature:.1f} °C", f"Limit {self._hottest:g} °C", level, share)
+
+    def _show_recording(self, status: Status) -> None:
+        free, is_fresh = status.free_bytes, status.data_age <= self._limits.max_data_age
+        disk = "Disk not yet measured" if free is None else f"{free / 1e9:.1f} GB free"
+        if status.recording_problem:
+            self.recording.say("Failing", sentence(status.recording_problem), "failure")
+        elif status.data_age > 1:
+            self.recording.say("No EEG", disk, "failure")
+        elif free is not None and free < _LOW_DISK:
+            self.recording.say(minutes(status.seconds), f"Only {disk}", "warning")
+        else:
+            self.recording.say(f"● {minutes(status.seconds)}", disk)
+        median, most = status.loop_delay
+        age = f"{max(0.0, status.data_age) * 1e3:.0f} ms" if status.data_age < 10 else "over 10 s"
+        detail = f"Data age {age}; worst {most * 1e3:.1f} ms"
+        self.delay.say(f"{median * 1e3:.2f} ms", detail, "plain" if is_fresh else "warning")

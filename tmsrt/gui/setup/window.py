@@ -1,0 +1,192 @@
+"""The set-up screen. It waits, hidden, while a run is on, and comes back after it."""
+
+from PyQt6.QtCore import QTimer
+from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QApplication, QWidget
+
+from tmsrt._common.errors import TmsrtError
+from tmsrt._version import __version__
+from tmsrt.engine.plan import Plan
+from tmsrt.engine.profile import read_profile
+from tmsrt.engine.wording import minutes
+from tmsrt.gui import theme
+from tmsrt.gui.link import Link
+from tmsrt.gui.messages import Choice, Ending, Word
+from tmsrt.gui.prompts import Notice
+from tmsrt.gui.setup.checks import Checks
+from tmsrt.gui.setup.form import Form
+from tmsrt.gui.setup.table import Table
+from tmsrt.gui.timeline import Timeline, stretches_of
+from tmsrt.gui.widgets import Readout, Words, button, card, column, heading, label, row, sentence
+from tmsrt.protocol.timeline import Verdict
+
+_TYPING, _POLL = 350, 100  # ms
+
+
+class SetupWindow(QWidget):
+    def __init__(self, link: Link) -> None:
+        super().__init__()
+        self._link = link
+        self._approved: Choice | None = None
+        self._is_running = False
+        self.form, self.checks, self.last = Form(), Checks(), Notice()
+        self.start = button("Start the session", self._start, "main")
+        self.start.setFixedHeight(52)
+        self.start.setFont(theme.font(16, bold=True))
+        self.verdict = Words(15, wraps=True)
+        self.about, self.notes = Words(13, theme.MUTED), label("", theme.font(12), wraps=True)
+        self.timeline = Timeline()
+        self.blocks = Table("#", "Start", "Length", "Block", "Pulses", "%MSO", "What")
+        self.figures = [Readout(one) for one in ("Time", "Pulses", "Strongest", "Dose in 24 h")]
+        self._assemble()
+        self._typing, self._poll = QTimer(self), QTimer(self)
+        self._typing.setSingleShot(True)
+        self._typing.timeout.connect(self._judge)
+        self._poll.timeout.connect(self._listen)
+        self._poll.start(_POLL)
+        self.form.changed.connect(self._doubt)
+        self.checks.changed.connect(self._doubt)  # The doctor may have measured the rig's delay.
+        self._doubt()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self._poll.stop()
+        self._typing.stop()
+        self.checks.end()
+        self.form.remember()
+        self._link.send(Word.CLOSED)
+
+    def _assemble(self) -> None:
+        self.setWindowTitle("tmsrt: set-up")
+        caution = f"Version {__version__}  ·  Research use only"
+        top = row(
+            label("tmsrt", theme.font(18, bold=True)),
+            label("Set-up", theme.font(13), theme.MUTED),
+            None,
+            label(caution, theme.font(12), theme.MUTED),
+            gap=12,
+            margin=4,
+        )
+        side = QWidget()
+        side.setFixedWidth(350)
+        hint = label("Recording starts at once. Nothing fires until you arm.", theme.font(12))
+        side.setLayout(column(self.form, self.start, hint, gap=8))
+        line = row(self.verdict)
+        line.setContentsMargins(14, 4, 14, 4)
+        verdict = card(line)
+        verdict.setFixedHeight(60)
+        for figure in self.figures:
+            figure.setFixedHeight(80)
+        about = row(heading("Protocol"), self.about, gap=14)
+        plan = card(column(about, self.timeline, self.blocks, self.notes, gap=8, margin=14))
+        main = column(verdict, row(*self.figures, gap=8), plan, self.checks, gap=8)
+        main.setStretch(2, 6)
+        main.setStretch(3, 5)
+        self.setLayout(column(top, self.last, row(side, main, gap=8), gap=8, margin=10))
+        if (screen := self.screen()) is not None:
+            room = screen.availableSize()
+            self.resize(min(1400, room.width() - 20), min(920, room.height() - 50))
+
+    def _doubt(self) -> None:
+        """No run starts on a verdict that was given for other inputs."""
+        self._approved = None
+        self._offer()
+        self._typing.start(_TYPING)
+
+    def _offer(self) -> None:
+        is_free = not self._is_running and not self.checks.is_busy
+        self.start.setEnabled(is_free and self._approved is not None)
+        self.start.setText("Starting…" if self._is_running else "Start the session")
+        self.form.setEnabled(not self._is_running)
+        self.checks.setEnabled(not self._is_running)
+
+    def _judge(self) -> None:
+        self._clear_plan()
+        profile = None
+        try:
+            profile = read_profile(self.form.profile.text().strip())
+            choice = self.form.choice()
+            plan = choice.plan()
+            verdict = plan.verdict()
+            self._show_plan(plan, verdict)
+            if not verdict.accepted:
+                self.verdict.say(f"Refused by the rule {verdict.rule}: {verdict.reason}", "failure")
+            elif plan.participant is None and not profile.simulated:
+                words = "Enter the participant's code, by which the dose is tracked across restarts"
+                self.verdict.say(words, "warning")
+            else:
+                self._accept(choice, plan)
+        except (TmsrtError, OSError) as error:
+            self.verdict.say(sentence(str(error)), "failure")
+        self.checks.choose(profile)
+        self._offer()
+
+    def _accept(self, choice: Choice, plan: Plan) -> None:
+        self._approved = choice
+        known = {"RMT": plan.thresholds.rmt, "AMT": plan.thresholds.amt}
+        levels = " and ".join(f"{name} {value:g} %MSO" for name, value in known.items() if value)
+        rig = plan.profile.name + (" (simulated)" if plan.profile.simulated else "")
+        words = f"Accepted on {rig}" + (f", with {levels}" if levels else "")
+        if plan.profile.limits.loosened():
+            self.verdict.say(f"{words}, under LOOSENED LIMITS", "warning")
+        else:
+            self.verdict.say(words, "ok")
+
+    def _clear_plan(self) -> None:
+        self.blocks.clear()
+        self.about.say("")
+        self.notes.hide()
+        self.timeline.stretches = []
+        self.timeline.update()
+        for figure in self.figures:
+            figure.say("–")
+
+    def _show_plan(self, plan: Plan, verdict: Verdict) -> None:
+        spans, most = verdict.timeline, plan.profile.limits.max_pulses_per_day
+        self.about.say(": ".join(filter(None, (plan.protocol.name, plan.protocol.description))))
+        self.timeline.stretches = stretches_of(spans)
+        for span in spans:
+            times = (minutes(span.start), minutes(span.duration) + "+" * span.open_ended)
+            counts = (str(span.pulses or ""), str(span.max_intensity or ""))
+            self.blocks.add((str(span.number), *times, span.label[:40], *counts, span.summary))
+        notes = [*verdict.notes]
+        if not verdict.accepted:
+            notes.append("the timeline stops where the rule is broken")
+        self.notes.setText("\n".join(f"▲ {sentence(note)}." for note in notes))
+        self.notes.setVisible(bool(notes))
+        if not verdict.accepted:
+            return
+        time, pulses, strongest, dose = self.figures
+        waits = any(span.open_ended for span in spans)
+        time.say(minutes(verdict.duration), "and waiting where marked +" if waits else "")
+        pulses.say(str(verdict.pulses), "at most")
+        level = max((span.max_intensity or 0 for span in spans), default=0)
+        strongest.say(f"{level} %MSO" if level else "–", "at most", fraction=level / 100)
+        total = verdict.pulses_today + verdict.pulses
+        detail = f"with {verdict.pulses_today} given already"
+        dose.say(f"{total} of {most}", detail, fraction=total / most)
+
+    def _start(self) -> None:
+        self._is_running = True
+        self.form.remember()
+        self._link.send(self._approved)
+        self._offer()
+
+    def _listen(self) -> None:
+        self.checks.follow()
+        for message in self._link.receive():
+            if message is Word.HIDE:
+                self.hide()
+            elif isinstance(message, Ending):
+                self._come_back(message)
+        if self._link.is_lost:
+            self.close()
+            QApplication.quit()  # Closing a hidden window does not end the program.
+
+    def _come_back(self, ending: Ending) -> None:
+        self._is_running = False
+        where = "" if ending.folder is None else f"\nIt is saved in {ending.folder}"
+        what = "The last session failed: " if ending.failed else "The last session "
+        colour = theme.LEVEL_COLOURS["failure" if ending.failed else "ok"]
+        self.last.say(f"{what}{ending.words}.{where}", colour)
+        self._doubt()
+        self.show()

@@ -14,6 +14,7 @@ from tmsrt.protocol import (
     Burst,
     Interleave,
     Map,
+    Move,
     Paired,
     Prompt,
     Recruitment,
@@ -155,6 +156,19 @@ def test_a_map_puts_the_coil_on_each_target_angle_and_sham(tmp_path, navigator, 
             assert np.degrees(real.angle) == pytest.approx(pulse.angle_deg, abs=10)
         assert (real.tep_gain == 0) == pulse.sham
     assert verify_session(session)
+
+
+def test_a_move_places_the_coil_for_the_blocks_that_follow(tmp_path):
+    (tmp_path / "targets.csv").write_text("name,x,y,z,frame\nA,0,0,100,RAS\nB,-50,50,45,RAS\n")
+    one = Single(intensity="100 %RMT", pulses=1)
+    blocks = (Move(targets=tmp_path / "targets.csv", target="B"), one, Move(target="P3"), one)
+    _, session = run_to_end(tmp_path, *blocks, rig=small_rig(navigated=True))
+    first, second = with_status(session, "delivered")
+    assert (first.target, second.target) == ("B", "P3")
+    assert (first.x_mm, first.y_mm, first.z_mm) == pytest.approx((-50, 50, 45), abs=2)
+    assert verify_session(session)
+    with pytest.raises(InputError, match="exactly one of the file's targets: A, B"):
+        Move(targets=tmp_path / "targets.csv", target="C")
 
 
 def test_a_map_adjusts_intensity_for_depth(tmp_path):

@@ -10,7 +10,7 @@ from tmsrt._common.errors import InputError, SafetyError
 from tmsrt._version import __version__
 from tmsrt.engine.delays import measured_delay
 from tmsrt.engine.profile import Profile, read_profile
-from tmsrt.protocol import Decider, Map, Protocol, read_protocol
+from tmsrt.protocol import Decider, Map, Move, Protocol, read_protocol
 from tmsrt.protocol.timeline import Verdict, judge_protocol
 from tmsrt.safety.intensity import Thresholds
 from tmsrt.safety.ledger import Ledger, check_participant_code
@@ -57,7 +57,9 @@ class Plan:
             seed=self.seed,
             done=self.done,
         )
-        if self.profile.navigator is None and any(isinstance(b, Map) for b in self.protocol.blocks):
+        if self.profile.navigator is None and any(
+            isinstance(b, Map | Move) for b in self.protocol.blocks
+        ):
             note = "the rig has no navigator, so only the operator's word places the coil"
             verdict = replace(verdict, notes=(*verdict.notes, note))
         return verdict

@@ -12,7 +12,7 @@ from tmsrt._common.errors import InputError
 from tmsrt.engine.profile import Device, Profile
 from tmsrt.navigation import scalp_target, target_pose
 from tmsrt.navigation.scalp import HEAD_CENTRE
-from tmsrt.protocol import Map, Marker, Protocol, Threshold
+from tmsrt.protocol import Map, Marker, Move, Protocol, Threshold
 from tmsrt_simulators import SimulatedStimulator
 from tmsrt_simulators.clock import VirtualClock
 from tmsrt_simulators.navigation import SimulatedNavigation
@@ -140,12 +140,13 @@ def _planned_targets(profile: Profile, protocol: Protocol | None) -> dict[str, l
     planned: dict[str, list[float]] = {}
     if protocol is None or profile.navigator is None:
         return planned
-    for block in (block for block in protocol.blocks if isinstance(block, Map)):
+    for block in (block for block in protocol.blocks if isinstance(block, Map | Move)):
         for condition in block.all_conditions():
             pose = target_pose(condition.target.target())
             # Localite selects only what was planned; the others are sent each angle and height.
             if profile.navigator.driver == "localite":
-                hover = block.hover * condition.sham
-                pose = target_pose(condition.target.target(), angle=condition.angle, hover=hover)
+                pose = target_pose(
+                    condition.target.target(), angle=condition.angle, hover=condition.hover
+                )
             planned[condition.label] = pose.ravel().tolist()
     return planned

@@ -2,7 +2,7 @@
 
 from tmsrt.protocol.closed_loop import Custom, Marker, Network, Phase, Rhythm
 from tmsrt.protocol.decider import Decider, Fire, Observation
-from tmsrt.protocol.mapping import Map
+from tmsrt.protocol.mapping import Map, Move
 from tmsrt.protocol.motor import Recruitment, Threshold
 from tmsrt.protocol.open_loop import Burst, Paired, Prompt, Rest, Single, Train
 from tmsrt.protocol.protocol import Emg, Interleave, Protocol, Tracking, read_protocol
@@ -16,6 +16,7 @@ __all__ = [
     "Interleave",
     "Map",
     "Marker",
+    "Move",
     "Network",
     "Observation",
     "Paired",

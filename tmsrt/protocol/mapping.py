@@ -1,4 +1,4 @@
-"""The block that visits many targets."""
+"""The blocks that place the coil: on one target, or on many in turn."""
 
 import math
 import random
@@ -61,8 +61,45 @@ class MapCondition:
     label: str
     target: MapTarget
     angle: float
-    sham: bool
-    adjustment: float  # points of output added to the threshold for the target's depth
+    hover: float = 0.0  # mm off the scalp, for a sham
+    adjustment: float = 0.0  # points of output added to the threshold for the target's depth
+
+    @property
+    def sham(self) -> bool:
+        return self.hover > 0
+
+
+class Move(Block):
+    """Puts the coil on `target`, where the blocks that follow must find it.
+
+    `target` is an electrode name, a table or a `Target`; with the file `targets`, a name in it.
+    """
+
+    kind: Literal["move"] = "move"
+    target: Annotated[MapTarget, BeforeValidator(_written_out)]
+    angle: Radians = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pick_from_file(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict) or not isinstance(fields.get("targets"), str | Path):
+            return fields
+        fields = dict(fields)
+        targets = read_targets(fields.pop("targets"))
+        found = [one for one in targets if one.name == fields.get("target")]
+        if len(found) != 1:
+            names = ", ".join(one.name for one in targets[:20])
+            raise ValueError(f"target must name exactly one of the file's targets: {names}")
+        return fields | {"target": found[0]}
+
+    def all_conditions(self) -> list[MapCondition]:
+        label = self.name or self.target.name
+        return [MapCondition(label, self.target, self.angle + self.target.angle)]
+
+    def summary(self) -> str:
+        return f"to {self.target.name}" + (
+            f" at {math.degrees(self.angle):g}°" if self.angle else ""
+        )
 
 
 class Map(Block):
@@ -133,10 +170,10 @@ class Map(Block):
                 label = f"{self.name} {target.name}" if self.name else target.name
                 label += f" {math.degrees(angle):g} deg" if len(self.angles) > 1 else ""
                 total = angle + target.angle
-                conditions.append(MapCondition(label, target, total, False, adjustment))
+                conditions.append(MapCondition(label, target, total, 0.0, adjustment))
                 if target.name in self.sham and angle == self.angles[0]:
                     conditions.append(
-                        MapCondition(f"{label} sham", target, total, True, adjustment)
+                        MapCondition(f"{label} sham", target, total, self.hover, adjustment)
                     )
         return sorted(conditions, key=lambda condition: condition.sham)
 

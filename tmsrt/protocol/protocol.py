@@ -10,7 +10,7 @@ from tmsrt._common.quantities import Volts
 from tmsrt._common.settings import AnyCase, Count, Name, Seed, Settings, find_file, read_toml
 from tmsrt.protocol.base import Band, Block, Duration, Interval, TrialBlock
 from tmsrt.protocol.closed_loop import Custom, Marker, Network, Phase, rhythm_of
-from tmsrt.protocol.mapping import Map
+from tmsrt.protocol.mapping import Map, Move
 from tmsrt.protocol.motor import Recruitment, Threshold
 from tmsrt.protocol.open_loop import LEAST_CALIBRATION, Burst, Paired, Prompt, Rest, Single, Train
 
@@ -74,7 +74,7 @@ if TYPE_CHECKING:
     AnyBlock = Block
 else:
     AnyBlock = _one_of(
-        Rest, *_TRIAL_BLOCKS, Train, Burst, Threshold, Recruitment, Map, Prompt, Interleave
+        Rest, *_TRIAL_BLOCKS, Train, Burst, Threshold, Recruitment, Map, Move, Prompt, Interleave
     )
 
 

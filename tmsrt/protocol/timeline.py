@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from tmsrt._common.errors import InputError
 from tmsrt.protocol.base import Block, TrialBlock
 from tmsrt.protocol.closed_loop import ClosedLoopBlock
-from tmsrt.protocol.mapping import Map
+from tmsrt.protocol.mapping import Map, Move
 from tmsrt.protocol.motor import Recruitment, Threshold
 from tmsrt.protocol.open_loop import Prompt, RepetitiveBlock, Rest
 from tmsrt.protocol.protocol import Interleave, Protocol
@@ -146,7 +146,9 @@ class _Walk:
     def _span(self, number: int, block: Block, start: float) -> Span:
         levels = [level for stimulus in self._given for _, level in stimulus.pulses()]
         parts = block.conditions if isinstance(block, Interleave) else [block]
-        waits = any(isinstance(part, ClosedLoopBlock | Map | Prompt | Threshold) for part in parts)
+        waits = any(
+            isinstance(part, ClosedLoopBlock | Map | Move | Prompt | Threshold) for part in parts
+        )
         return Span(
             number,
             block.kind,

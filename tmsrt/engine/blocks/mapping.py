@@ -5,7 +5,7 @@ import math
 from tmsrt.engine.responses import Checks
 from tmsrt.engine.stage import Stage, Trial, Waiting
 from tmsrt.navigation import target_pose
-from tmsrt.protocol import Map
+from tmsrt.protocol import Map, Move
 from tmsrt.protocol.mapping import MapCondition
 from tmsrt.safety.guard import Guard
 from tmsrt_drivers.stimulator import Stimulus
@@ -20,7 +20,7 @@ def run_map(stage: Stage, block: Map) -> Waiting[None]:
             stage.progress = (number * block.pulses, len(conditions) * block.pulses)
             stage.map_done[condition.label] = 0
             guard.prepare(None)
-            yield from _place(stage, block, condition)
+            yield from _place(stage, condition)
             yield from stage.after_pause()
             history.depth_adjustment = condition.adjustment
             clean = yield from _stimulate(stage, block, condition)
@@ -35,18 +35,26 @@ def run_map(stage: Stage, block: Map) -> Waiting[None]:
                 stage.log("condition", **done, complete=clean >= block.pulses)
     finally:
         history.depth_adjustment = 0.0
-        if isinstance(guard, Guard):
-            guard.surroundings.aim(None)
-            if guard.hold is None:
-                stage.surround.retract_robot()
+        release_coil(stage)
 
 
-def _place(stage: Stage, block: Map, condition: MapCondition) -> Waiting[None]:
-    guard, label = stage.guard, condition.label
+def run_move(stage: Stage, block: Move) -> Waiting[None]:
+    yield from _place(stage, *block.all_conditions())
+
+
+def release_coil(stage: Stage) -> None:
+    guard = stage.guard
+    if isinstance(guard, Guard) and guard.surroundings.goal is not None:
+        guard.surroundings.aim(None)
+        if guard.hold is None:
+            stage.surround.retract_robot()
+
+
+def _place(stage: Stage, condition: MapCondition) -> Waiting[None]:
+    guard, label, hover = stage.guard, condition.label, condition.hover
     if not isinstance(guard, Guard):
         return
     around = guard.surroundings
-    hover = block.hover if condition.sham else 0.0
     instruction = f"Place the coil on {label}" + (f", {hover:g} mm off the scalp" if hover else "")
     if around.navigator is not None:
         pose = target_pose(condition.target.target(), angle=condition.angle, hover=hover)

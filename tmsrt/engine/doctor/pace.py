@@ -9,6 +9,7 @@ import numpy as np
 from tmsrt.engine.doctor.finding import Finding, milliseconds
 from tmsrt.engine.profile import Profile
 
+MOST_JITTER = 0.2  # s, the most that a profile takes
 _SLICES = 8
 _RATE_WARNING, _RATE_FAILURE = 0.002, 0.01  # The engine's clock follows up to the second.
 _TOO_UNEVEN = 0.02  # s of jitter, with which a draining backlog can pass for another rate
@@ -68,7 +69,7 @@ def judge_pace(pace: Pace, sfreq: float, profile: Profile) -> Iterator[Finding]:
         yield Finding("sampling rate", "warning" if error < _RATE_FAILURE else "failure", words)
     yield _chunks(pace, sfreq, profile)
     yield _age(pace, profile.limits.max_data_age)
-    if pace.jitter > profile.timing.jitter:
+    if profile.timing.jitter < pace.jitter <= MOST_JITTER:
         yield Finding(
             "jitter",
             "warning",

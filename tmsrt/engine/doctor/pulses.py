@@ -12,7 +12,7 @@ from tmsrt.engine.delays import save_delay
 from tmsrt.engine.doctor.examination import reached
 from tmsrt.engine.doctor.finding import Finding, milliseconds
 from tmsrt.engine.doctor.listening import Listener
-from tmsrt.engine.doctor.pace import whole_ms
+from tmsrt.engine.doctor.pace import MOST_JITTER, whole_ms
 from tmsrt.engine.events import Event, Trouble
 from tmsrt.engine.plan import capabilities_of
 from tmsrt.engine.profile import Profile
@@ -30,6 +30,7 @@ FEWEST, MOST = 3, 50
 _EARLIEST, _LATEST = -0.02, 0.5  # s from the trigger, in which a pulse is taken for ours
 _PATIENCE = 30.0  # s for which the guard may object, beyond the pause between two pulses
 _UNSTEADY = 0.003  # s of standard deviation: 11° of a 10 Hz rhythm
+_SCATTERED = 0.03  # s from the median, which half the pulses must keep within
 _POLL = 0.004
 
 
@@ -72,6 +73,9 @@ def measure_delay(
 def _conclude(profile: Profile, delays: list[float]) -> Finding:
     delay, spread = max(0.0, statistics.median(delays)), statistics.stdev(delays)
     furthest = max(abs(one - delay) for one in delays)
+    if statistics.median(abs(one - delay) for one in delays) > _SCATTERED:
+        words = "the pulses disagree too much to store a delay; close other programs, and try again"
+        return Finding("delay", "failure", words)
     save_delay(profile, delay)
     words = (
         f"{milliseconds(delay)}, with a standard deviation of {milliseconds(spread)} over "
@@ -80,7 +84,7 @@ def _conclude(profile: Profile, delays: list[float]) -> Finding:
     notes = []
     if profile.timing.delay is not None:
         notes.append("but `delay` under [timing] overrides it until you remove that")
-    if furthest > profile.timing.jitter:
+    if profile.timing.jitter < furthest <= MOST_JITTER / 1.5:
         notes.append(f'set jitter = "{whole_ms(1.5 * furthest)}" under [timing]')
     if spread > _UNSTEADY:
         notes.append("that is too unsteady for phase blocks: fire by TTL, and close other programs")

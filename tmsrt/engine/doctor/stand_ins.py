@@ -138,7 +138,8 @@ class StandIns:
             )
         except ValueError as error:
             raise InputError(f'the profile "{self._profile.name}": {error}') from error
-        self._reach["eeg"] = keys = {"stream": name, "markers": amplifier.marker_name}
+        keys: dict[str, Any] = {"stream": name, "markers": amplifier.marker_name}
+        self._reach["eeg"] = keys
         keys |= {"emg": "FDI", "line_frequency": f"{participant.line:g} Hz"}
         if STYLES[wanted.style].numbered:
             keys |= {"channels": [one.name for one in participant.channels[:-1]], "unit": "1 V"}

@@ -198,7 +198,8 @@ class Stage:
         if isinstance(outcome, Refusal):
             self._refused(outcome, stimulus, cells, moment)
             return []
-        entries = self._entries(stimulus, outcome, cells, trial.checks)
+        # `outcome` was read after the write, so a stall there would date the pulse too late.
+        entries = self._entries(stimulus, moment, cells, trial.checks)
         pulses = [[entry.sample, entry.row["intensity_mso"]] for entry in entries]
         self.log("fired", **row, time=outcome, given=fields_of(stimulus), pulses=pulses)
         if not trial.in_train:

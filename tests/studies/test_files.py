@@ -17,6 +17,7 @@ def read(folder, text, encoding="utf-8"):
     ("text", "encoding", "rows", "columns"),
     [
         ("0,1.5\n-2,0\n", "utf-8", None, None),
+        (",0,1\n0,0,1.5\n1,-2,0\n", "utf-8", None, None),
         ("  0   1.5e0 \r\n −2   0\r\n", "utf-8-sig", None, None),
         ("Tracts;\n;\né;b\n0;1,5\n-2;0\n;\n", "cp1252", None, ("é", "b")),
         ("\té\tb\né\t0\t1.5\nb\t-2\t0\n", "utf-16", ("é", "b"), ("é", "b")),

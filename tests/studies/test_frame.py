@@ -1,4 +1,5 @@
 import multiprocessing
+import socket
 import sys
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 from tests.studies import toy_work
 from tmsrt._common.errors import InputError, RunError
+from tmsrt.studies import workers
 from tmsrt.studies.cache import fingerprint
 from tmsrt.studies.frame import Study
 
@@ -84,6 +86,15 @@ def test_a_scheduler_needs_the_cluster_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"\[cluster\]"):
         toy(tmp_path, scheduler="inproc://unused")
+
+
+@pytest.mark.live
+def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="does not answer"):
+            toy(tmp_path, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 @pytest.mark.live

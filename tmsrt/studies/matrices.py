@@ -65,6 +65,9 @@ def _parse(text: str, source: str) -> Matrix:
         rows = [(number, _cells(line, delimiter)) for number, line in lines]
     except csv.Error as error:
         raise InputError(f"{source} is not a table of numbers: {error}") from error
+    top = rows[0][1]
+    if len(rows) > 1 and top == ["", *map(str, range(len(top) - 1))] and rows[1][1][0] == "0":
+        rows = [(number, cells[1:] or [""]) for number, cells in rows[1:]]  # pandas' numbering
     last = rows[-1][1]
     lead = 0 if _NUMBER.fullmatch(last[0]) else 1
     width = len(last) - lead

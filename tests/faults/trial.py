@@ -114,7 +114,8 @@ class Trial:
         table["outlets"]["prefix"] = f"faults-{secrets.token_hex(4)}"
         protocol, profile = self.folder / "protocol.toml", self.folder / "rig.toml"
         profile.write_text(_toml(table), encoding="utf-8")
-        protocol.write_text(_toml({"name": "Faults", "block": [block] * 3}), encoding="utf-8")
+        blocks = [block, {"kind": "rest", "duration": "6 s"}] * 3
+        protocol.write_text(_toml({"name": "Faults", "block": blocks}), encoding="utf-8")
         options = {"profile": profile, "out": self.session, "participant": "P1"}
         options |= {"rmt": RMT, "amt": AMT, "seed": self.scenario.seed}
         # With a duration, the window closes when the run ends.

@@ -177,6 +177,8 @@ class _Case:
             yield f"a traceback, ending {errors.strip()[-200:]!r}"
         if not self._can_read():
             return
+        if status in (2, 3):
+            yield f"a sound protocol and profile were refused: {errors.strip()[:200]!r}"
         if "Warning" in errors:
             yield f"a warning from Python: {errors.strip()[:200]!r}"
         if status != 0 and not errors.strip() and self._was_under_way():

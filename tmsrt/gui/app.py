@@ -19,7 +19,7 @@ from tmsrt.session import Session
 
 
 def application() -> QApplication:
-    app = QApplication.instance() or QApplication(["tmsrt"])
+    app: object = QApplication.instance() or QApplication(["tmsrt"])
     assert isinstance(app, QApplication)
     apply_theme(app)
     return app

@@ -1,6 +1,5 @@
 """The supervisor's side of the windows: it starts them, relays their words and outlives them."""
 
-import sys
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -55,7 +54,7 @@ class WindowProcess:
         self.process.join()
 
 
-class RunWindow:
+class WindowKeeper:
     """Keeps a window on a run. `setup` is the set-up screen that the run came from, if any."""
 
     def __init__(self, setup: WindowProcess | None = None) -> None:
@@ -68,6 +67,7 @@ class RunWindow:
             self.window = WindowProcess("show_run", run.address, run.plan, run.folder.absolute())
             fate = self._relay(self.window, run, give_up)
             if fate is None:
+                self.window.tell(Word.OVER)
                 return
             run.view_lost(f"the window {fate}, so the stimulator was disarmed")
             self.close(patience=0.0)
@@ -91,7 +91,7 @@ class RunWindow:
     ) -> str | None:
         """Return what befell the window, or None if it lasted as long as it was needed."""
         heard_at, is_ready = time.perf_counter(), False
-        while not run.is_over and not give_up():
+        while not run.is_over and not give_up() and not _has_overrun(run):
             message = window.listen()
             if window.is_gone:
                 return "died"
@@ -115,7 +115,7 @@ class RunWindow:
         from tmsrt.terminal.view import watch_as_log, watch_in_terminal
 
         words = f"the window failed {_MOST_DEATHS} times"
-        if sys.stdin is not None and has_keyboard():
+        if has_keyboard():
             print(f"tmsrt: {words}; using the terminal view.", flush=True)
             watch_in_terminal(run, give_up)
         elif self._setup is None:
@@ -132,7 +132,7 @@ def conduct_in_window(
 
     A run with a set duration closes its window itself.
     """
-    with closing(RunWindow(setup)) as view:
+    with closing(WindowKeeper(setup)) as view:
         try:
             session = conduct_live(plan, folder, view.watch, attended=True, arm=arm)
         except TmsrtError as error:
@@ -159,6 +159,11 @@ def browse_replay(session: Session, *, speed: float = 1.0) -> None:
     from tmsrt.gui.app import show_replay
 
     show_replay(session, speed)
+
+
+def _has_overrun(run: LiveRun) -> bool:
+    """After a failure the engine records on for the operator, but a set duration still holds."""
+    return run.plan.duration is not None and run.feed.status.seconds > run.plan.duration + 2
 
 
 def _run_choice(choice: Choice, setup: WindowProcess) -> Ending:

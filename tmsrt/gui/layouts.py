@@ -35,7 +35,7 @@ PANELS: dict[str, type[Panel]] = {
 Columns = tuple[tuple[int, dict[str, int]], ...]
 LAYOUTS: dict[str, Columns] = {
     "Overview": (
-        (37, {"eeg": 74, "log": 26}),
+        (37, {"eeg": 82, "log": 18}),
         (38, {"tep": 52, "raster": 48}),
         (25, {"communities": 35, "matrix": 32, "hits": 33}),
     ),
@@ -49,6 +49,6 @@ LAYOUTS: dict[str, Columns] = {
         (60, {"rhythm": 42, "eeg": 58}),
         (40, {"hits": 46, "spectrum": 30, "log": 24}),
     ),
-    "Network": ((50, {"matrix": 72, "log": 28}), (50, {"communities": 52, "raster": 48})),
+    "Network": ((50, {"matrix": 68, "coupling": 32}), (50, {"communities": 52, "raster": 48})),
     "Mapping": ((45, {"coil": 58, "mapping": 42}), (55, {"tep": 66, "log": 34})),
 }

@@ -11,6 +11,7 @@ class Word(Enum):
     HEARTBEAT = auto()
     READY = auto()  # The window shows the run, and only now can the operator arm.
     CLOSED = auto()  # by the operator, on purpose
+    OVER = auto()  # to the window: nobody listens to it until the session is saved
     HIDE = auto()  # to the set-up screen, once the run's window is there
 
 

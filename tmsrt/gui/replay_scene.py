@@ -18,6 +18,7 @@ from tmsrt.engine.plan import Plan
 from tmsrt.engine.profile import Profile
 from tmsrt.engine.status import Status
 from tmsrt.engine.tracking import Tracking
+from tmsrt.engine.trial_network import TrialNetwork
 from tmsrt.gui.scene import RhythmTrace, Scene
 from tmsrt.gui.signal_source import FileSignal
 from tmsrt.navigation.geometry import PoseError
@@ -63,6 +64,7 @@ class ReplayScene(Scene):
         self._quality = np.load(folder / "quality.npy", mmap_mode="r")
         self._block = 0
         self._read_networks(folder)
+        self._trial_networks = _trial_networks(folder / "evoked.npz")
 
     def go_to(self, seconds: float) -> None:
         """Move the play head. The running averages catch up over the next calls."""
@@ -81,6 +83,7 @@ class ReplayScene(Scene):
         layers = self._histories[0].layers
         self._layers_shown = bisect_right(layers, seconds, key=lambda layer: layer.onset)
         self.status = self._status()
+        self.trial_network = self._trial_networks.get(next(reversed(self.trials.teps), ""))
 
     def matrix(self) -> Floats:
         return np.array(self._matrices[self._layers_shown - 1, self.band])
@@ -144,6 +147,19 @@ def _plan_and_journal(session: Session) -> tuple[Plan, list[Record]]:
             plan = replace(Plan.from_session(original)[0], profile=plan.profile)
             records += (one for one in original.events() if one["type"] not in _FOUND_AGAIN)
     return plan, sorted((one for one in records if "sample" in one), key=_sample_of)
+
+
+def _trial_networks(path: Path) -> dict[str, TrialNetwork]:
+    """These are over all of a condition's trials, wherever the play head is."""
+    if not path.exists():
+        return {}
+    with np.load(path) as stored:
+        rows = zip(stored["conditions"].tolist(), stored["trials"], stored["dwpli"], strict=True)
+        return {
+            name: TrialNetwork(name, int(trials), stored["dwpli_times"], means[None])
+            for name, trials, means in rows
+            if np.isfinite(means).any()
+        }
 
 
 def _sample_of(record: Record) -> int:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from PyQt6.QtCore import Qt, QUrl
 from PyQt6.QtGui import QCloseEvent, QDesktopServices
-from PyQt6.QtWidgets import QApplication, QPushButton
+from PyQt6.QtWidgets import QPushButton
 
 from tmsrt.engine.events import Action, Command
 from tmsrt.engine.live.feed import Feed, FeedAddress
+from tmsrt.engine.loop import NOT_STARTED
 from tmsrt.engine.plan import Plan
 from tmsrt.engine.status import Status
 from tmsrt.engine.wording import minutes
@@ -22,7 +23,7 @@ from tmsrt.gui.prompts import Asker, Notice
 from tmsrt.gui.readouts import Readouts
 from tmsrt.gui.stop_key import StopKey
 from tmsrt.gui.timeline import stretches_of
-from tmsrt.gui.widgets import Words, button, label, row, sentence, tag
+from tmsrt.gui.widgets import Words, button, column, label, row, sentence, tag
 from tmsrt.protocol.timeline import Span
 
 _BEAT = 0.25  # s between heartbeats, and between updates of the figures
@@ -37,7 +38,7 @@ class RunWindow(Frame):
         self._link, self._plan, self._folder = link, plan, folder
         self._spans: tuple[Span, ...] = ()
         self._ending: Ending | None = None
-        self._beat_at = 0.0
+        self._beat_at, self._is_heard = 0.0, True
         self._may_close = self._closes_on_yes = False
         try:
             self._feed: Feed | None = Feed(address)
@@ -55,6 +56,7 @@ class RunWindow(Frame):
         for message in self._link.receive():
             if isinstance(message, Ending):
                 self._end(message)
+            self._is_heard &= message is not Word.OVER
         if self._link.is_lost:
             self._may_close = True
             self.close()
@@ -66,7 +68,8 @@ class RunWindow(Frame):
         now = time.perf_counter()
         if now >= self._beat_at:
             self._beat_at = now + _BEAT
-            self._link.send(Word.HEARTBEAT)
+            if self._is_heard:  # A pipe that nobody reads would fill, and freeze the window.
+                self._link.send(Word.HEARTBEAT)
             self._show_status()
         elif (before.armed, before.paused) != (self.status.armed, self.status.paused):
             self._show_status()
@@ -78,8 +81,7 @@ class RunWindow(Frame):
             self._ask_to_finish(closes=True)
             return
         self._link.send(Word.CLOSED)
-        if (app := QApplication.instance()) is not None:
-            app.removeEventFilter(self._stop_key)
+        self._stop_key.listen(False)
         super().closeEvent(event)
 
     def _follow(self, feed: Feed) -> None:
@@ -120,12 +122,10 @@ class RunWindow(Frame):
         self.stop.setToolTip("Disarm, pause and halt the robot. Esc does the same.")
         self.stop.pressed.connect(self._stop)  # On the press: a slip off the button still counts.
         key = label("Esc", theme.font(11, bold=True), "#ffd9dc")
-        key.setParent(self.stop)
         key.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        key.move(164, 70)
+        self.stop.setLayout(column(None, row(None, key), margin=8))
         self._stop_key = StopKey(self.stop, self._stop)
-        if (app := QApplication.instance()) is not None:
-            app.installEventFilter(self._stop_key)
+        self._stop_key.listen(True)
         hints: dict[Action, str] = {
             "arm": "Allow pulses. The first time, this also starts the protocol.",
             "disarm": "Forbid pulses, and disarm the stimulator.",
@@ -225,10 +225,12 @@ class RunWindow(Frame):
             is_bad = status.outcome.kind in ("failed", "refused")
             more = ". Recording goes on until you finish." if is_bad else ""
             self.why.say(words + more, "failure" if is_bad else "plain")
-        elif status.paused and not status.block:
+        elif status.why == NOT_STARTED.words:
             self.why.say(f"{words}. Arm starts it; Start does so without arming.")
         elif status.paused:
-            self.why.say(f"{words}. {'Resume' if status.armed else 'Arm and Resume'} to go on.")
+            keys = ("" if status.armed else "Arm and ") + ("Resume" if status.block else "Start")
+            level: theme.Level = "plain" if status.rule in ("paused", "stopped") else "warning"
+            self.why.say(f"{words}. {keys} to go on.", level)
         else:
             self.why.say(words, "warning" if status.rule else "plain")
 

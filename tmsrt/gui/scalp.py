@@ -12,7 +12,8 @@ from tmsrt.anatomy.electrodes import known_positions, standard_positions
 from tmsrt.anatomy.geometry import fit_sphere
 
 GRID = 56  # pixels across a topography
-_EDGE = 0.9  # of the head's radius, where the outermost electrode goes
+# Radians from the vertex, and radii. Those below the ears are drawn in, so that the rest have room.
+_REACH = ((0.0, 1.5, 2.2), (0.0, 0.8, 0.97))
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -31,7 +32,7 @@ def electrode_places(names: Sequence[str]) -> Places:
     """Channels of unknown position go in an arc below the head, or a spiral if most are."""
     found = known_positions(names)
     known = np.array([name in found for name in names])
-    radius, count = min(0.13, 0.66 / np.sqrt(len(names))), np.arange(len(names))
+    radius, count = min(0.13, 0.7 / np.sqrt(len(names))), np.arange(len(names))
     if 2 * len(found) < len(names):
         spiral = _polar(np.sqrt((count + 0.5) / len(names)), count * _GOLDEN_ANGLE)
         return Places(spiral, spiral, radius, np.zeros_like(known), "none")
@@ -39,10 +40,10 @@ def electrode_places(names: Sequence[str]) -> Places:
     x, y, z = (np.array([found[name] for name in names if name in found]) - centre).T
     from_vertex = np.arctan2(np.hypot(x, y), z)
     exact = np.zeros((len(names), 2))
-    exact[known] = _polar(_EDGE * from_vertex / max(from_vertex.max(), 1.5), np.arctan2(y, x))
+    exact[known] = _polar(np.interp(from_vertex, *_REACH), np.arctan2(y, x))
     others = count[: len(names) - len(found)]
     turns = (others - (len(others) - 1) / 2) * 2.1 * radius - np.pi / 2
-    exact[~known] = _polar(np.full(len(others), 1.0 + radius), turns)
+    exact[~known] = _polar(np.full(len(others), 1.05 + radius), turns)
     return Places(exact, _apart(exact, radius), radius, known, "head")
 
 

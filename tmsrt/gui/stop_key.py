@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import QEvent, QObject, Qt
+from PyQt6.QtCore import QCoreApplication, QEvent, QObject, Qt
 from PyQt6.QtGui import QKeyEvent, QMouseEvent
 from PyQt6.QtWidgets import QApplication, QWidget
 
@@ -11,9 +11,14 @@ class StopKey(QObject):
     """Sees every event of the application. A shortcut would not do: menus and dialogs eat those."""
 
     def __init__(self, button: QWidget, stop: Callable[[], None]) -> None:
-        super().__init__(button)
+        super().__init__()
         self._button = button
         self._stop = stop
+
+    def listen(self, is_on: bool) -> None:
+        app: QCoreApplication | None = QCoreApplication.instance()
+        assert app is not None
+        (app.installEventFilter if is_on else app.removeEventFilter)(self)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if isinstance(event, QKeyEvent):

@@ -33,7 +33,7 @@ def stretches_of(spans: Sequence[Span]) -> list[Stretch]:
 
 
 class Timeline(Drawing):
-    sought = pyqtSignal(float)
+    sought = pyqtSignal(float, arguments=["share"])
 
     def __init__(self, colour: str = theme.SKY) -> None:
         super().__init__()

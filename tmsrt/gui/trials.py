@@ -107,7 +107,7 @@ class Trials:
         rows = self._raw.read(start, start + length)[:, np.array(self._eeg)[used]]
         piece = (rows @ weights[used]).reshape(-1, factor).mean(axis=1)
         if quiet > length and np.isfinite(piece).all():
-            hits = self.hits[condition] = self.hits.pop(condition, None) or Hits(rhythm, rate)
+            hits = self.hits[condition] = self.hits.pop(condition, Hits(rhythm, rate))
             hits.pieces.append(piece - piece.mean())
 
 

@@ -176,7 +176,7 @@ class Readout(Drawing):
 class Picker(QPushButton):
     """One of a few options, from a menu."""
 
-    picked = pyqtSignal()
+    picked = pyqtSignal(arguments=[])
 
     def __init__(self, options: Sequence[str], index: int = 0, *, role: str = "tool") -> None:
         super().__init__()

@@ -1,6 +1,7 @@
 """What all panels share: a title, tools, and words in place of an empty plot."""
 
 import math
+import traceback
 from collections.abc import Hashable
 from typing import Any
 
@@ -16,7 +17,6 @@ from tmsrt.gui.scene import Scene
 from tmsrt.gui.widgets import CENTRE, Drawing, Pencil, column, label, row
 
 MICRO = 1e6
-_CLEAR = "#00000000"
 
 
 class Panel(QWidget):
@@ -62,7 +62,12 @@ class Panel(QWidget):
         if version == self._drawn:
             return False
         self._drawn = version
-        excuse = self.redraw()
+        try:
+            excuse = self.redraw()
+        except Exception as error:  # A fault in one plot must not take STOP away with it.
+            excuse = f"This panel failed: {error!r}"
+            if excuse != self.excuse:
+                traceback.print_exc()
         self._excuse.setText(excuse or "")
         self._pages.setCurrentWidget(self._excuse if excuse else self._body)
         return True
@@ -104,6 +109,7 @@ def chart(across: str | None, up: str) -> Any:
         axis.enableAutoSIPrefix(False)
         axis.setLabel(words, color=theme.MUTED, **{"font-size": "11px"})
     plot.getAxis("left").setWidth(46)
+    plot.getAxis("bottom").setHeight(6 if across is None else 34)
     plot.getAxis("left").setStyle(hideOverlappingLabels=False)
     plot.getAxis("bottom").setStyle(showValues=across is not None, hideOverlappingLabels=False)
     return plot
@@ -123,7 +129,9 @@ def guide(plot: Any, place: float, *, upright: bool, colour: str = theme.FAINT) 
 
 
 def band(plot: Any, edges: tuple[float, float], colour: str = theme.SKY) -> Any:
-    region = pg.LinearRegionItem(edges, movable=False, brush=theme.tint(colour, 0.1), pen=_CLEAR)
+    region = pg.LinearRegionItem(
+        edges, movable=False, brush=theme.tint(colour, 0.1), pen=theme.PANEL
+    )
     region.setZValue(-10)
     plot.addItem(region)
     return region

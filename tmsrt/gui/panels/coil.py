@@ -67,7 +67,7 @@ class CoilPanel(DrawnPanel):
             is_within, line = abs(value) <= limit, gauge.adjusted(0, 0, 0, -14)
             colour = theme.GREEN if is_within else theme.ORANGE
             pencil.text(line, name, font(11))
-            words = f"{value:.1f}{unit} {'✓' if is_within else '▲'}"
+            words = f"{value:z.1f}{unit} {'✓' if is_within else '▲'}"
             pencil.text(line, words, font(13, bold=True), colour, RIGHT)
             bar = QRectF(gauge.left(), line.bottom() + 1, gauge.width(), 4)
             pencil.meter(bar, abs(value) / (_RINGS * limit), colour)

@@ -12,7 +12,7 @@ from tmsrt.gui.theme import font
 from tmsrt.gui.widgets import CENTRE, RIGHT, Pencil, Picker, around, row
 
 _SPANS, _GAINS = (2, 5, 10), (10, 20, 50, 100, 200, 500, 2000)  # s across, and µV a lane
-_LEAST_LANE = 11  # pixels, for a legible name
+_LEAST_LANE = 10  # pixels, for a legible name
 _LEFT, _TOP, _RIGHT, _BOTTOM = 56, 10, 12, 24
 _INKS = ("#c3d3e4", "#7fb4d9")
 _MARKS = {"unconfirmed": Qt.PenStyle.DotLine, "proposed": Qt.PenStyle.DashLine}

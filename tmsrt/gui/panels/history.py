@@ -6,7 +6,6 @@ from PyQt6.QtCore import QRectF
 from PyQt6.QtGui import QColor
 
 from tmsrt.gui import theme
-from tmsrt.gui.network_history import community_order
 from tmsrt.gui.panels import base
 from tmsrt.gui.panels.base import Panel
 from tmsrt.gui.panels.network import NO_NETWORK, band_picker
@@ -57,7 +56,8 @@ class RasterPanel(Panel):
         if not layers:
             return NO_NETWORK
         latest, onsets = layers[-1], np.array([one.onset for one in layers])
-        slots = np.array([one.slots for one in layers]).T[community_order(latest)]
+        slots = np.array([one.slots for one in layers])
+        slots = slots.T[np.lexsort(slots.astype(np.uint16))]  # by community now, then before
         self.image.setImage(_COLOURS[np.minimum(slots + 1, len(_COLOURS) - 1)], levels=None)
         self.image.setRect(QRectF(onsets[0] - step, 0, len(layers) * step, len(slots)))
         measures = np.nan_to_num([(one.modularity, one.flexibility) for one in layers]).T
@@ -93,11 +93,10 @@ class CouplingPanel(Panel):
     def redraw(self) -> str | None:
         network = self.scene.trial_network
         if network is None:
-            if self.scene.send is None:
-                return "In a replay this is in report.html"
             return "This appears after two pulses that are more than a second from any other"
         values = np.nan_to_num(network.mean_dwpli[0])
         self._line.setData(network.times * 1e3, values)
         base.set_height(self._plot, np.abs(values).max(), both_ways=True)
-        self.summary.say(f"{network.condition}: {self.scene.bands[0]}, n = {network.trials}")
+        count = f"n = {network.trials}" if self.scene.send else "all trials of the recording"
+        self.summary.say(f"{network.condition}: {self.scene.bands[0]}, {count}")
         return None

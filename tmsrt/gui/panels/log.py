@@ -3,7 +3,7 @@
 import html
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit
+from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit, QScrollBar
 
 from tmsrt.engine.events import Command
 from tmsrt.engine.wording import event_words, minutes
@@ -15,6 +15,7 @@ from tmsrt.session.journal import Record
 
 _MOST_LINES, _LONGEST = 500, 1000
 _WARNINGS = {"warning", "refusal", "foreign", "timeout", "crash", "gap", "jump", "late"}
+_HIDDEN = {"No markers": {"marker"}, "No pulses": {"marker", "pulse"}, "Everything": set()}
 _COLOURS = {"note": theme.SKY, "pulse": theme.MUTED, "marker": theme.MUTED}
 
 
@@ -23,7 +24,7 @@ class LogPanel(Panel):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._detail = Picker(("Everything", "No pulses"))
+        self._detail = Picker(list(_HIDDEN))
         self._detail.picked.connect(self.touch)
         self.tools = [self._detail]
         self.lines = QPlainTextEdit()
@@ -31,6 +32,10 @@ class LogPanel(Panel):
         self.lines.setFont(theme.font(12))
         self.lines.setMaximumBlockCount(_MOST_LINES)
         self.lines.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self._bar, self._follows = QScrollBar(), True
+        self.lines.setVerticalScrollBar(self._bar)
+        self._bar.actionTriggered.connect(self._scrolled)
+        self._bar.rangeChanged.connect(self._keep_up)
         self.note = QLineEdit()
         self.note.setPlaceholderText("Type a note, then Enter")
         self.note.setMaxLength(_LONGEST)
@@ -52,12 +57,21 @@ class LogPanel(Panel):
         self._told = len(events)
         for line in lines[-_MOST_LINES:]:
             self.lines.appendHtml(line)
+        self._keep_up()
         return None
+
+    def _scrolled(self) -> None:
+        self._follows = self._bar.sliderPosition() >= self._bar.maximum()
+
+    def _keep_up(self) -> None:
+        if self._follows:
+            self._bar.setValue(self._bar.maximum())
 
     def _line(self, record: Record) -> str | None:
         words, type_ = event_words(record), record["type"]
         is_warning = type_ in _WARNINGS or record.get("status") == "unconfirmed"
-        if not words or (type_ == "pulse" and self._detail.index and not is_warning):
+        hidden = _HIDDEN[self._detail.options[self._detail.index]]
+        if not words or (type_ in hidden and not is_warning):
             return None
         colour = theme.ORANGE if is_warning else _COLOURS.get(type_, theme.TEXT)
         words = html.escape(("▲ " if is_warning else "") + words[:_LONGEST])

@@ -9,6 +9,7 @@ from tmsrt.gui.panels.base import MICRO, Panel
 from tmsrt.gui.scene import Scene
 from tmsrt.gui.trials import SWEEP
 from tmsrt.gui.widgets import Words
+from tmsrt.session.journal import Record
 
 _MOST_TRIALS = 100
 _CRITERION = 50.0  # µV, the usual size of a response at rest
@@ -90,7 +91,8 @@ class HuntPanel(Panel):
         return len(self.scene.events)
 
     def redraw(self) -> str | None:
-        trials, found, is_new_block = [], None, False
+        trials: list[Record] = []
+        found, is_new_block = None, False
         for record in self.scene.events:
             if record["type"] == "block":
                 is_new_block = True

@@ -86,8 +86,8 @@ class HitsPanel(DrawnPanel):
             return "The signal before the pulses is flat"
         mean, spread = (math.degrees(one(self.phases)) for one in (circular_mean, circular_sd))
         self.summary.say(
-            f"{name}: mean {mean % 360:.0f}°, SD {spread:.0f}°, n = {len(self.phases)}; "
-            f"◆ target {math.degrees(self._target) % 360:g}°"
+            f"Mean {mean % 360:.0f}°, SD {spread:.0f}°, n = {len(self.phases)}\n"
+            f"◆ Target {math.degrees(self._target) % 360:g}°, {name}"
         )
         self.canvas.update()
         return None

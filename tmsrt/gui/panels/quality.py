@@ -22,7 +22,7 @@ _LOOKS: dict[State, tuple[str, str]] = {
     "flat": ("–", theme.PURPLE),
     "excluded": ("✕", theme.FAINT),
 }
-_LEGIBLE = 11.5  # pixels of radius from which a name fits
+_LEGIBLE = 10.5  # pixels of radius from which a name fits
 
 
 class QualityPanel(DrawnPanel):
@@ -63,7 +63,7 @@ class QualityPanel(DrawnPanel):
             is_good = quality.state == "good"
             pencil.use(theme.GREEN if is_good else None, colour)
             pencil.drawEllipse(point, size, size)
-            face, small = around(point, 3 * size, size), font(max(8, min(11, round(0.66 * size))))
+            face, small = around(point, 3 * size, size), font(max(8, min(11, round(0.7 * size))))
             if is_good and size >= _LEGIBLE:
                 pencil.text(face, name[:5], small, theme.TEXT, CENTRE)
             elif size >= _LEGIBLE:

@@ -18,7 +18,7 @@ _LAST_WORDS = 10.0  # s that the doctor gets to put the devices back
 
 
 class Checks(QFrame):
-    changed = pyqtSignal()
+    changed = pyqtSignal(arguments=[])
 
     def __init__(self) -> None:
         super().__init__()

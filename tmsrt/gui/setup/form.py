@@ -19,7 +19,7 @@ from tmsrt.protocol.protocol import SHIPPED_PROTOCOLS
 class Form(QFrame):
     """The rig, protocol and folder are remembered. A participant and thresholds never are."""
 
-    changed = pyqtSignal()
+    changed = pyqtSignal(arguments=[])
 
     def __init__(self) -> None:
         super().__init__()

@@ -85,7 +85,7 @@ def accuracy(quick: bool) -> bool:
 
 
 def sham(quick: bool) -> bool:
-    """A coil off the scalp: the pulse's spike and startled blinks, a tenth of the rest, no TEP."""
+    """A coil off the scalp: spike and blinks, a tenth of the decay and twitch, and no TEP."""
     met = True
     for subject, seed in [("S003", 107), ("S026", 108)][: 1 if quick else None]:
         raw = quiet(subject, seed, response=0, scalp=0.1).raw()

@@ -24,12 +24,12 @@ RIVALS = {
 }
 
 
-def tmsrt_causes(profile, pulses, folder):
+def tmsrt_causes(profile, pulses, folder, watch=lambda run: None):
     """Return the timestamp of the chunk behind each trigger."""
     gates = {"min_amplitude": "0 %", "max_error": "180 deg", "max_signal": "1 V", "settle": 0}
     block = Phase(**MU, **gates, intensity="10 %MSO", pulses=pulses, min_interval=0.06)
     protocol = Protocol(name="Latency", blocks=[Rest(duration=10), block])
-    session = run_live(protocol, profile, folder)
+    session = run_live(protocol, profile, folder, watch)
     causes, stamp = [], 0
     for record in read_journal(session.path / "journal.jsonl"):
         if record["type"] == "steps":

@@ -28,7 +28,7 @@ class Frame(QWidget):
         self.clock = label("", theme.font(12))
         self.side, self.tags, self.notices = column(), row(), column()
         self.strip = row(self.why, gap=10)
-        self.strip.setContentsMargins(14, 3, 8, 3)
+        self.strip.setContentsMargins(14, 3, 3, 3)
         self.tabs = {name: self._tab(name) for name in LAYOUTS}
         self._group, self._panels_menu = QButtonGroup(self), QMenu(self)
         for tab in self.tabs.values():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PyQt6.QtCore import QRegularExpression, Qt
 from PyQt6.QtGui import QRegularExpressionValidator
-from PyQt6.QtWidgets import QFrame, QLineEdit, QPushButton, QWidget
+from PyQt6.QtWidgets import QFrame, QLineEdit, QPushButton
 
 from tmsrt.engine.events import Command
 from tmsrt.engine.stage import Question
@@ -12,14 +12,14 @@ from tmsrt.gui import theme
 from tmsrt.gui.widgets import Words, button, label, row
 
 
-class Asker(QWidget):
+class Asker(QFrame):
     """A protocol's prompt, or its request for a rating."""
 
     def __init__(self, send: Callable[[Command], None]) -> None:
         super().__init__()
         self._send = send
         self._question: Question | None = None
-        self.words = Words(17, theme.SKY, wraps=True)
+        self.words = Words(17, wraps=True)
         self.rating = QLineEdit()
         self.rating.setValidator(QRegularExpressionValidator(QRegularExpression(r"100|\d\d?")))
         self.rating.setPlaceholderText("0–100")
@@ -27,7 +27,10 @@ class Asker(QWidget):
         self.rating.returnPressed.connect(self._answer)
         self.rating.textChanged.connect(self._name_button)
         self.go_on = button("Continue", self._answer, "main")
-        self.setLayout(row(self.words, self.rating, self.go_on))
+        line = row(self.words, self.rating, self.go_on)
+        line.setContentsMargins(12, 0, 6, 0)
+        self.setLayout(line)
+        self.setObjectName("asker")
         self.hide()
 
     def ask(self, question: Question | None) -> None:

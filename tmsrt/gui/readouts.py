@@ -14,7 +14,7 @@ _NEAR_HOT, _ROOM = 2.0, 20.0  # °C
 
 class Readouts:
     def __init__(self, plan: Plan) -> None:
-        titles = ("Stimulator", "Coil", "Dose in 24 h", "Recording", "Loop delay")
+        titles = ("Stimulator", "Coil", "Dose in 24 h", "Recording", "Loop delay / data age")
         self.all = [Readout(title) for title in titles]
         self.stimulator, self.coil, self.dose, self.recording, self.delay = self.all
         self._limits = plan.profile.limits
@@ -75,6 +75,6 @@ class Readouts:
         else:
             self.recording.say(f"● {minutes(status.seconds)}", disk)
         median, most = status.loop_delay
-        age = f"{max(0.0, status.data_age) * 1e3:.0f} ms" if status.data_age < 10 else "over 10 s"
-        detail = f"Data age {age}; worst {most * 1e3:.1f} ms"
-        self.delay.say(f"{median * 1e3:.2f} ms", detail, "plain" if is_fresh else "warning")
+        age = f"{max(0.0, status.data_age) * 1e3:.0f}" if status.data_age < 1 else ">999"
+        detail = f"Worst delay lately {most * 1e3:.1f} ms" if is_fresh else "The EEG is late"
+        self.delay.say(f"{median * 1e3:.2f} / {age} ms", detail, "plain" if is_fresh else "warning")

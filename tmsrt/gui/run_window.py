@@ -147,7 +147,7 @@ class RunWindow(Frame):
             self.side.addWidget(readout, 10)
         self.side.addStretch(1)
         self.asker = Asker(self.send)
-        self.strip.addWidget(self.asker, 2)
+        self.strip.addWidget(self.asker, 1)
         self.strip.setStretch(0, 1)
 
     def _add_notices(self) -> None:

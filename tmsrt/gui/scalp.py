@@ -61,8 +61,14 @@ def interpolator(points: Floats) -> Floats:
     """Return the matrix from values at `points` to a GRID × GRID image of the head, by rows."""
     axis = np.linspace(-1, 1, GRID)
     pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
+    # Zeros beyond the rim keep the spline from inventing peaks where there is no electrode.
+    rim = _polar(np.full(16, 1.3), np.arange(16) * np.pi / 8)
     spline = RBFInterpolator(
-        points, np.eye(len(points)), kernel="multiquadric", epsilon=6.0, smoothing=1e-3
+        np.vstack((points, rim)),
+        np.eye(len(points) + len(rim), len(points)),
+        kernel="multiquadric",
+        epsilon=6.0,
+        smoothing=1e-3,
     )
     return np.asarray(spline(pixels), np.float32)
 

@@ -27,6 +27,7 @@ QToolTip {{ background: {RAISED}; color: {TEXT}; border: 1px solid {RULE}; paddi
 QMainWindow::separator {{ background: {GROUND}; width: 6px; height: 6px; }}
 QMainWindow::separator:hover {{ background: {RULE}; }}
 QFrame#card {{ background: {PANEL}; border-radius: 6px; }}
+QFrame#asker {{ background: #1b3a52; border: 1px solid {SKY}; border-radius: 5px; }}
 QPushButton {{
     background: {RAISED}; border: 1px solid {RULE}; border-radius: 5px; padding: 7px 12px;
     font-weight: 600;

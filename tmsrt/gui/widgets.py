@@ -169,7 +169,9 @@ class Readout(Drawing):
             bar = QRectF(title.right() - 72, title.center().y() - 2, 72, 5)
             pencil.meter(bar, self._fraction, theme.SKY if self._level == "plain" else colour)
         value = theme.LEVEL_SIGNS[self._level] + self.value
-        pencil.text(line, value, font(21 if is_roomy else 17, bold=True), colour)
+        pencil.text(
+            line, value, font(21 if is_roomy and len(value) < 15 else 17, bold=True), colour
+        )
         pencil.text(line.translated(0, step), self.detail, font(11))
 
 

@@ -42,7 +42,7 @@ class LogPanel(Panel):
         self.note.returnPressed.connect(self._send_note)
         self.fill(column(self.lines, self.note, gap=4, margin=6))
         self.note.setVisible(scene.send is not None)
-        self._told, self._basis = 0, (0, 0)
+        self._told, self._basis, self._said = 0, (0, 0), ""
 
     def version(self) -> object:
         return len(self.scene.events), self.scene.status.running
@@ -73,6 +73,9 @@ class LogPanel(Panel):
         hidden = _HIDDEN[self._detail.options[self._detail.index]]
         if not words or (type_ in hidden and not is_warning):
             return None
+        said, self._said = self._said, words
+        if type_ == "hold" and words == said:
+            return None  # A fault's warning has just said the same.
         colour = theme.ORANGE if is_warning else _COLOURS.get(type_, theme.TEXT)
         words = html.escape(("▲ " if is_warning else "") + words[:_LONGEST])
         when = minutes(record["sample"] / self.scene.raw.rate)

@@ -47,7 +47,7 @@ class MepPanel(Panel):
             return "There is no EMG channel; name one as emg under [eeg] in the profile"
         measured = [one for one in self.scene.pulses if one.get("mep_uv") is not None]
         if not trials.sweeps or not measured:
-            return "MEPs appear with the first pulse"
+            return "MEPs appear with the next pulse"
         sweeps, last = np.array(trials.sweeps) * MICRO, measured[-1]
         times = np.linspace(SWEEP[0] * 1e3, SWEEP[1] * 1e3, sweeps.shape[1], endpoint=False)
         inside = (times >= self._window[0]) & (times <= self._window[1])

@@ -79,7 +79,7 @@ class HitsPanel(DrawnPanel):
         chosen, options = picker.options[picker.index], ["Latest", *sorted(all_hits)]
         picker.offer(options, options.index(chosen) if chosen in options else 0)
         if not all_hits:
-            return "Hits appear with the first phase-locked pulse"
+            return "Hits appear with the next phase-locked pulse"
         name = chosen if picker.index else next(reversed(all_hits))
         self.phases, self._target = all_hits[name].phases(), all_hits[name].rhythm.phase
         if not len(self.phases):

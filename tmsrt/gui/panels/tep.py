@@ -75,7 +75,7 @@ class TepPanel(DrawnPanel):
         index = 0 if self._condition is None else 1 + options.index(self._condition)
         self._conditions.offer(["Latest", *options], index)
         if not teps:
-            return "The TEP appears with the first pulse"
+            return "The TEP appears with the next pulse"
         name = self._condition or next(reversed(teps))
         self._show(teps[name], name)
         return None

@@ -84,10 +84,10 @@ def _fill_disk(trial, _):
     room = trial.random.choice([0, samples.stat().st_size + 1001]) if samples.exists() else 0
 
     def limit(size):
-        if "control" in trial.terminal.living():
+        for role in {"control", "analysis", "supervisor"} & set(trial.terminal.living()):
             with suppress(psutil.NoSuchProcess):
-                control = trial.terminal.processes["control"]
-                control.rlimit(psutil.RLIMIT_FSIZE, (size, control.rlimit(psutil.RLIMIT_FSIZE)[1]))
+                process = trial.terminal.processes[role]
+                process.rlimit(psutil.RLIMIT_FSIZE, (size, process.rlimit(psutil.RLIMIT_FSIZE)[1]))
 
     limit(room)
     return lambda: limit(psutil.RLIM_INFINITY)

@@ -53,8 +53,10 @@ class Scenario:
         faults = [first, *chance.sample(names, chance.choices([0, 1, 2], [6, 3, 1])[0])]
         setups = [name for name in SETUPS if "MagPro" in name or "cut robot" not in faults]
         [moment] = chance.choices(list(MOMENTS), [1, 2, 2, 10, 3])
-        if moment == "launch" and first.endswith(("control", "analysis", "all", "disk")):
+        if moment == "launch" and first.endswith(("control", "analysis", "all")):
             moment = "spawn"  # before which there is no such process
+        if "fill disk" in faults and moment in ("launch", "spawn"):
+            moment = "opening"  # Unlike a full disk, the limit would also refuse shared memory.
         if "kill window" in faults and moment != "shut-down":
             moment = "pulses"
         return cls(seed, chance.choice(setups), moment, tuple(faults), chance.random() < 0.1)

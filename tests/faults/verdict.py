@@ -177,6 +177,8 @@ class _Case:
             yield f"a traceback, ending {errors.strip()[-200:]!r}"
         if not self._can_read():
             return
+        if any(str(folder) not in errors for folder in trial.folder.glob("tmsrt-rescue-*")):
+            yield "nothing says where the rescued data is"
         if status in (2, 3):
             yield f"a sound protocol and profile were refused: {errors.strip()[:200]!r}"
         if "Warning" in errors:

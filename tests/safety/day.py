@@ -28,9 +28,13 @@ RIGS = {  # the shipped rig, its [stimulator] if that differs, and the moves tha
     ),
     "MagPro": ("sim-magventure", {}, [*_ANY, "pair", "bursts", *["train"] * 4]),
 }
+_BY_COMMAND = {"trigger": "serial", "trigger_port": None}
+RIGS |= {
+    f"{name} by command": (RIGS[name][0], _BY_COMMAND, RIGS[name][2])
+    for name in ("Rapid", "MagPro")
+}
 MISHAPS = [name for name in vars(Mishaps) if not name.startswith("_")]
 _CUT_IN = 0.25  # s in which a stimulus that the device times itself must be cut short
-_ON_TIME = 0.0005  # s between a discharge and its approved time
 
 
 class Window(NamedTuple):
@@ -55,7 +59,7 @@ class Day:
         self.stamp_error = self.stall_at_trigger = 0.0
         self.knock_after = None
         self._folder, self._moves, self._mishaps = folder, moves or suited, mishaps
-        self._participant = f"{rig}-{seed}"
+        self._participant = f"{rig}-{seed}".replace(" ", "-")
         self._profile = small_rig(
             shipped, navigated=seed % 2 == 0, rate=250, limits=limits or {}, seed=seed
         )
@@ -63,6 +67,8 @@ class Day:
         device = type(self._profile.stimulator)(**{k: v for k, v in options.items() if v})
         self._profile = self._profile.model_copy(update={"stimulator": device})
         self._began = self._date_error = 0.0
+        # A command takes a varying time to cross the wire; a trigger line takes none.
+        self._on_time = 0.03 if "by command" in rig else 1e-5
         self._runs = 0
         self.run = None
 
@@ -93,14 +99,14 @@ class Day:
         found = []
         lost = list(self.approved)
         for time, level in self.discharges:
-            match = next((one for one in lost if abs(one[0] - time) < _ON_TIME), None)
+            match = next((one for one in lost if abs(one[0] - time) < self._on_time), None)
             if match is None or match[1] != level:
                 found.append(f"{level} %MSO at {time:.4f}, approved as {match}")
             else:
                 lost.remove(match)
         found += [
             str(violation)
-            for violation in violations(self.discharges, slack=1e-5, **self.checked)
+            for violation in violations(self.discharges, slack=self._on_time, **self.checked)
             # A pulse that failed to leave the coil makes a gap that the guard cannot know of yet.
             if violation.rule != "train-pause" or not self._swallowed(lost, violation.time)
         ]
@@ -153,9 +159,8 @@ class Day:
             if self.stall_at_trigger:
                 self.stall(self.stall_at_trigger)
                 self.stall_at_trigger = 0.0
-            edges = len(run.rig.stimulator.unit.edges)
             result = trigger(latest)
-            if len(run.rig.stimulator.unit.edges) > edges:
+            if result.time is not None and result.error is None:
                 self._triggered()
             return result
 

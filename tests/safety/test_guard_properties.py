@@ -39,7 +39,8 @@ def days(tmp_path_factory):
             made.live(seconds)
         return made
 
-    lived = {f"{rig} {seed}": day(rig, seed, 3, 50) for rig in RIGS for seed in range(3)}
+    seeds = {rig: [1] if "by command" in rig else range(3) for rig in RIGS}
+    lived = {f"{rig} {seed}": day(rig, seed, 3, 50) for rig in RIGS for seed in seeds[rig]}
     return lived | {
         "MagPro bursts": day("MagPro", 5, 2, 90, moves=["bursts"], mishaps=[]),
         "MagPro without an AMT": day("MagPro", 7, 1, 40, moves=["bursts", "train"], amt=None),

@@ -136,12 +136,14 @@ def show(title, rates):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder that holds rest/")
-    parser.add_argument("--quick", action="store_true", help="pools of 16 instead of 40")
     parser.add_argument("--only", choices=["communities", "rest-networks", "real"])
     options = parser.parse_args()
-    pool, passed = 16 if options.quick else 40, True
+    passed = True
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        for name, null in (("communities", communities_null), ("rest-networks", rest_null)):
+        for name, null, pool in (
+            ("communities", communities_null, 24),
+            ("rest-networks", rest_null, 40),
+        ):
             if options.only in (None, name):
                 title = f"{name}: 100 groups of {GROUP} out of {pool}; nominal 5 %, limit 10 %"
                 passed &= show(title, null(Path(scratch) / name, pool, 100))

@@ -14,7 +14,7 @@ from tmsrt.studies import analyze_rest_networks
 # Band in Hz, a source and its mirror image in mm, their lag in s, and volts before and after.
 RHYTHMS = (
     ((8.5, 12.5), (25, -87, 20), 0.012, (14e-6, 6e-6)),
-    ((24.5, 29.5), (35, 40, 30), 0.008, (0.0, 7e-6)),
+    ((24.5, 29.5), (35, 40, 30), 0.008, (0.0, 2e-6)),
 )
 
 

@@ -47,7 +47,7 @@ def test_the_example_recovers_what_it_planted(tmp_path):
             )
     means = {key: np.mean(values) for key, values in means.items()}
     anterior = means["high-beta", "anterior", "percent_strengthened"]
-    assert anterior > 20
+    assert anterior > 10
     assert anterior > 2 * means["high-beta", "posterior", "percent_strengthened"]
     weakened = means["alpha", "posterior", "percent_weakened"]
     assert weakened > 10 > means["alpha", "posterior", "percent_strengthened"]

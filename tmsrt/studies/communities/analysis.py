@@ -164,7 +164,8 @@ def _choose_scale(
     study.table(
         "sweep",
         (
-            {"gamma": gammas[at[0]], "omega": omegas[at[1]], "q": observed[at], "q_null": null[at]}
+            {"gamma": gammas[at[0]], "omega": omegas[at[1]], "modularity": observed[at]}
+            | {"null_modularity": null[at]}
             | {"difference": observed[at] - null[at], "chosen": at == (row, column)}
             for at in np.ndindex(null.shape)
         ),

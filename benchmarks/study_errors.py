@@ -196,12 +196,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a fifth of the experiments")
     parser.add_argument("--only", choices=["response-map", "local-activity", "directed"])
+    parser.add_argument("--groups", type=int, help="how many null groups local-activity gets")
     options = parser.parse_args()
     scale, passed = 1 if options.quick else 5, []
     if options.only in (None, "response-map"):
         passed += verdicts("response-map", response_map_null(20 * scale))
     if options.only in (None, "local-activity"):
-        passed += verdicts("local-activity", local_activity_null(12 * scale))
+        passed += verdicts("local-activity", local_activity_null(options.groups or 20 * scale))
     if options.only in (None, "directed"):
         weights = np.loadtxt(ANATOMY / "strucMatrix_ctx.csv", delimiter=",")
         rates = directed_null(5 * scale, "channels", Matrix(weights[:8, :8]))

@@ -217,5 +217,5 @@ def _mark(axes: Any, layout: Floats, site: Site) -> None:
 def _layout(nodes: Nodes) -> Floats:
     if np.isnan(nodes.positions).any():
         turns = np.linspace(0, 2 * np.pi, len(nodes.names), endpoint=False)
-        return 0.85 * np.column_stack([np.sin(turns), np.cos(turns)])
+        return np.column_stack([0.85 * np.sin(turns), 0.85 * np.cos(turns)])
     return cortex_layout(nodes.positions) if nodes.are_regions else scalp_layout(nodes.positions)

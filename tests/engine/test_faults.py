@@ -10,7 +10,7 @@ from tmsrt import RunError, Session
 from tmsrt.engine.events import Command, MarkerSeen
 from tmsrt.engine.status import status_of
 from tmsrt.engine.verify import verify_session
-from tmsrt.protocol import Rest, Single, Train
+from tmsrt.protocol import Move, Rest, Single, Train
 from tmsrt.session.files import Appender
 
 STEADY = Single(intensity="100 %RMT", pulses=200, interval=1.5)
@@ -113,6 +113,45 @@ def test_a_pulse_is_refused_unless_the_coil_is_seen_on_target(tmp_path, fault, r
     assert pulses_in(run, 8, "resume") > 0
     reasons = {one.reason for one in with_status(closed_whole(run), "refused")}
     assert reasons <= rules and (reasons or fault == "frozen stream")
+
+
+@pytest.mark.parametrize("action", ["disarm", "pause", "stop"])
+def test_whatever_holds_the_run_halts_the_robot(tmp_path, action):
+    run = start(tmp_path, Move(target="O2"), STEADY, rig=small_rig(navigated=True), attended=True)
+    run.send(Command("arm"))
+    run.advance(1)
+    assert status(run).robot == "moving"
+    pulses_in(run, 0.1, action)
+    halted_at = run.rig.navigation.coil().position
+    run.advance(5)
+    assert run.rig.navigation.coil().position == pytest.approx(halted_at, abs=1)
+    run.close()
+
+
+def test_the_robot_is_not_sent_to_a_target_in_another_frame(tmp_path):
+    move = Move(target={"name": "A", "position": (0, 0, 100), "frame": "MNI"})
+    run = start(tmp_path, move, STEADY, rig=small_rig(navigated=True))
+    assert pulses_in(run, 10) == 0
+    assert (status(run).rule, run.loop.surroundings.robot.move) == ("wrong-frame", 0)
+    run.close()
+
+
+@pytest.mark.parametrize("rig", ["sim-magstim", "sim-magventure"])
+def test_a_train_cut_short_waits_for_the_operator_and_is_owned_up_to(tmp_path, rig):
+    train = Train(frequency=10, intensity="100 %RMT", pulses=40, trains=2, pause=6)
+    run = running(tmp_path, train, rig=small_rig(rig))
+    run.stalled_until = run.clock.now() + 0.35
+    assert pulses_in(run, 20) <= 2 and status(run).rule == "train-cut"
+    assert pulses_in(run, 20, "resume") == 40
+    assert "fewer trials" in closed_whole(run).info["reason"]
+
+
+def test_a_train_at_the_tables_limit_survives_a_slow_trigger(tmp_path):
+    run = running(tmp_path, Train(frequency=10, intensity="110 %RMT", pulses=50))
+    trigger = run.stimulator.trigger
+    run.stimulator.trigger = lambda latest: run.clock.sleep(0.001) or trigger(latest)
+    assert pulses_in(run, 10) == 48
+    run.close()
 
 
 def test_a_hot_coil_is_waited_for(tmp_path):

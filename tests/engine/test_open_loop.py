@@ -106,6 +106,14 @@ def test_later_blocks_use_the_active_threshold_that_was_found(tmp_path):
     assert discharges(run)[-1].intensity == int(0.8 * found["value"])
 
 
+def test_later_blocks_are_judged_again_at_the_threshold_found(tmp_path):
+    train = Train(frequency=10, intensity="50 %MSO", pulses=10)
+    rig = small_rig("sim-magstim", simulation={"rmt": "30 %MSO"})
+    _, session = run_to_end(tmp_path, Threshold(interval=4), train, rig=rig, rmt=50)
+    assert session.outcome == "refused" and "no-table-cell" in session.info["reason"]
+    assert {pulse.block for pulse in session.pulses} == {1}
+
+
 def test_a_hunt_that_gets_no_response_stops_at_its_cap(tmp_path):
     run, session = run_to_end(
         tmp_path, Threshold(highest="60 %MSO"), rig=small_rig(simulation={"rmt": "95 %MSO"}), rmt=50

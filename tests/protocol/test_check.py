@@ -1,9 +1,9 @@
 import pytest
 
 import tmsrt
-from tests.engine.rigs import protocol_of, run_to_end, small_rig
+from tests.engine.rigs import MU, protocol_of, run_to_end, small_rig
 from tmsrt.engine.profile import shipped_profiles
-from tmsrt.protocol import Burst, Paired, Rest, Single, Train
+from tmsrt.protocol import Burst, Map, Marker, Move, Paired, Phase, Rest, Single, Train
 
 
 def train_file(folder, hertz, percent, pulses, pause):
@@ -98,6 +98,31 @@ def test_loosening_needs_an_approval_and_is_shown_and_recorded(cli, tmp_path):
     session = tmsrt.run(protocol_of(Rest(duration=1)), rig, out=tmp_path / "s", virtual=True)
     assert "max_pulses_per_day" in session.info["loosened_limits"]
     assert "Board &lt;7&gt;" in (session.path / "report.html").read_text(encoding="utf-8")
+
+
+def test_swapped_thresholds_are_refused():
+    with pytest.raises(tmsrt.InputError, match="swapped"):
+        rule_for(Burst(pattern="ctbs"), rmt=40, amt=50)
+
+
+def test_the_coils_place_is_never_left_to_chance():
+    visit = Map(targets=["F3"], intensity="100 %RMT", pulses=1)
+    with pytest.raises(tmsrt.InputError, match="left the coil elsewhere"):
+        protocol_of(Move(target="C3"), visit, Rest(duration=9), FAST)
+    with pytest.raises(tmsrt.InputError, match="share a target"):
+        protocol_of(visit, visit)
+    assert rule_for(visit, Move(target="C3"), FAST) is None
+    real = small_rig(navigated=True).model_copy(update={"simulation": None})
+    assert rule_for(visit, rig=real, rmt=50) == "template-target"
+
+
+def test_a_real_rig_is_told_what_it_lacks():
+    real = small_rig().model_copy(update={"simulation": None})
+    phase = protocol_of(Rest(duration=9), Phase(**MU, intensity="90 %RMT", pulses=1))
+    assert "NOT MEASURED" in tmsrt.check(phase, real, rmt=50).notes[0]
+    assert not tmsrt.check(phase, real.changed("timing", delay=0.01), rmt=50).notes
+    with pytest.raises(tmsrt.InputError, match="needs a marker stream"):
+        rule_for(Marker(marker="go", intensity="90 %RMT", pulses=1), rig=real, rmt=50)
 
 
 def test_tightening_is_free():

@@ -130,7 +130,8 @@ class _Judge:
             column = next((i for i, top in enumerate(COLUMNS) if strongest <= top), None)
             if row is None or column is None:
                 return [Violation("no-table-cell", time, what)]
-            length = max(count * (shortest - self.slack), time - pulses[0][0] - self.slack)
+            period = 1 / row if shortest - self.slack <= 1.02 / row else shortest - self.slack
+            length = max(count * period, time - pulses[0][0] - self.slack)
             if length > LONGEST_TRAIN[row][column] + ROUNDING:
                 return [Violation("train-duration", time, f"{length:.3f} s by {what}")]
         strong = shortest + self.slack < 1 and strongest > 110

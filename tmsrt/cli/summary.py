@@ -10,7 +10,7 @@ from tmsrt.engine.wording import count_pulses, minutes
 from tmsrt.phase import circular_mean, circular_sd
 from tmsrt.session import Session
 
-_MOST_MARKERS = 20
+_MOST_LISTED = 20
 
 
 def print_session(session: Session) -> None:
@@ -21,19 +21,20 @@ def print_session(session: Session) -> None:
     counts = count_pulses(Counter(pulse.status for pulse in session.pulses))
     print(f"Pulses{' (simulated)' if info['simulated'] else ''}: {counts}")
     _print_phases(session)
+    notes = list(dict.fromkeys(record["words"] for record in session.events("warning", "timeout")))
+    for words in notes[:_MOST_LISTED]:
+        print(f"Note: {words}")
     print(f"Report: {session.path / 'report.html'}")
 
 
 def _print_source(session: Session) -> None:
     info = session.info
     markers = Counter(info["source_markers"]).most_common()
-    listed = ", ".join(f"{name!r} x {count}" for name, count in markers[:_MOST_MARKERS])
-    print(f"Markers in the file: {listed or 'none'}{', ...' if markers[_MOST_MARKERS:] else ''}")
+    listed = ", ".join(f"{name!r} x {count}" for name, count in markers[:_MOST_LISTED])
+    print(f"Markers in the file: {listed or 'none'}{', ...' if markers[_MOST_LISTED:] else ''}")
     found = sum(pulse.status == "recorded" for pulse in session.pulses)
     hint = "; --pulse-marker takes a marker instead" if "artifact" in info["pulses_from"] else ""
     print(f"Taken as pulses: {found}, by {info['pulses_from']}{hint if markers else ''}")
-    for record in session.events("warning", "timeout"):
-        print(f"Note: {record['words']}")
 
 
 def _print_phases(session: Session) -> None:

@@ -99,7 +99,8 @@ class Loop:
         try:
             next(script)
         except StopIteration:
-            self._conclude(Outcome("completed", "the protocol ran to its end"))
+            short = ", but gave fewer trials than it should" if self.stage.shortfalls else ""
+            self._conclude(Outcome("completed", f"the protocol ran to its end{short}"))
         except BlockError as error:
             self._conclude(Outcome("refused" if error.refused else "failed", str(error)))
 
@@ -225,7 +226,6 @@ class GuardedLoop(Loop):
             guard.disarm()
         elif action == "pause":
             guard.pause(Refusal("paused", "paused by the operator"))
-            stage.surround.stop_robot()
         elif action in ("arm", "resume"):
             self._go_on(arm=action == "arm")
         elif action == "skip":
@@ -293,7 +293,6 @@ class GuardedLoop(Loop):
             self.surroundings.problems.pop(trouble.rule, None)
         elif trouble.effect == "disarm":
             self.guard.disarm(refusal)
-            self.stage.surround.stop_robot()
         elif trouble.effect == "end":
             self._conclude(Outcome("failed", trouble.words))
             self._end_soon(_SHORT_TAIL)
@@ -306,6 +305,7 @@ class GuardedLoop(Loop):
         if self.outcome is not None:
             return
         self.guard.disarm(Refusal("ended", outcome.words))
+        self.stage.surround.stop_robot()
         super()._conclude(outcome)
         # After a failure the operator decides when the recording ends.
         if outcome.kind == "completed" or self.plan.patience is not None:
@@ -349,4 +349,6 @@ class GuardedLoop(Loop):
         held = held or guard.hold
         if held != self._held and self.outcome is None:
             self._log("hold", rule=held and held.rule, words=held.words if held else "armed")
+        if held is not None and self._held is None and self.surroundings.is_robot_busy:
+            self.stage.surround.stop_robot()
         self._held = held

@@ -9,8 +9,9 @@ from typing import Any, Self
 from tmsrt._common.errors import InputError, SafetyError
 from tmsrt._version import __version__
 from tmsrt.engine.delays import measured_delay
+from tmsrt.engine.fit import with_rig
 from tmsrt.engine.profile import Profile, read_profile
-from tmsrt.protocol import Decider, Map, Move, Protocol, read_protocol
+from tmsrt.protocol import Decider, Map, Protocol, read_protocol
 from tmsrt.protocol.timeline import Verdict, judge_protocol
 from tmsrt.safety.intensity import Thresholds
 from tmsrt.safety.ledger import Ledger, check_participant_code
@@ -39,6 +40,7 @@ class Plan:
     patience: float | None = None
     earlier: tuple[tuple[float, Stimulus], ...] = ()  # the day's stimuli, each with its age
     done: tuple[str, ...] = ()  # map conditions finished in earlier sessions
+    delay_known: bool = True  # measured, or given in the profile
     deciders: Mapping[tuple[int, str], Decider] = field(default_factory=dict)  # by block and label
 
     @property
@@ -47,7 +49,8 @@ class Plan:
             return None
         return Ledger(self.participant, simulated=self.profile.simulated)
 
-    def verdict(self) -> Verdict:
+    def verdict(self, *, first: int = 1) -> Verdict:
+        """Judge the protocol from block `first` on."""
         verdict = judge_protocol(
             self.protocol,
             limits=self.profile.limits,
@@ -56,13 +59,9 @@ class Plan:
             earlier=self.earlier,
             seed=self.seed,
             done=self.done,
+            first=first,
         )
-        if self.profile.navigator is None and any(
-            isinstance(b, Map | Move) for b in self.protocol.blocks
-        ):
-            note = "the rig has no navigator, so only the operator's word places the coil"
-            verdict = replace(verdict, notes=(*verdict.notes, note))
-        return verdict
+        return with_rig(verdict, self.protocol, self.profile, delay_known=self.delay_known)
 
     def approved(self) -> Self:
         """Return the plan if it may run, or raise the reason why not."""
@@ -154,7 +153,10 @@ def make_plan(
         seed,
         None if participant is None else check_participant_code(participant),
         duration,
+        delay_known=profile.timing.delay is not None or measured_delay(profile) is not None,
     )
+    if rmt is not None and amt is not None and amt > rmt:
+        raise InputError(f"the AMT ({amt:g}) cannot be above the RMT ({rmt:g}); are they swapped?")
     if resume is not None:
         plan = _resumed(plan, Session(resume))
     return plan if plan.ledger is None else replace(plan, earlier=tuple(plan.ledger.recent()))

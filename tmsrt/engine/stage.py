@@ -18,6 +18,7 @@ from tmsrt.engine.plan import Plan
 from tmsrt.engine.pulse_book import Entry, PulseBook
 from tmsrt.engine.responses import Checks
 from tmsrt.engine.signals import Signals
+from tmsrt.navigation import same_frame
 from tmsrt.safety.dose import Refusal
 from tmsrt.safety.guard import Guard, PaperGuard
 from tmsrt.session.journal import Record
@@ -104,6 +105,7 @@ class Stage:
         self.cursor = 0
         self.wake_at = math.inf
         self.block = 0
+        self.shortfalls = 0
         self.progress = (0.0, 0.0)
         self.activity = ""
         self.watching = False  # whether the very next sample may bring a cue
@@ -244,11 +246,18 @@ class Stage:
         return self.answers.pop(question.number)
 
     def send_coil(self) -> None:
-        """Send navigator and robot to the goal, but never while the run is held."""
+        """Send navigator and robot to the goal, but not while held or in another frame."""
         if isinstance(self.guard, Guard) and self.guard.hold is None:
-            goal = self.guard.surroundings.goal
-            if goal is not None:
-                self.surround.place_coil(*goal)
+            around = self.guard.surroundings
+            if around.goal is None or around.navigator is None:
+                return
+            if around.robot is None or same_frame(around.goal[2], around.navigator.frame):
+                self.surround.place_coil(*around.goal)
+
+    def fall_short(self, type_: str, words: str) -> None:
+        """Note that the protocol is giving less than it says."""
+        self.shortfalls += 1
+        self.log(type_, words=words)
 
     def compute(
         self, work: Callable[[int], JobDone], *, limit: float, repeatable: bool = False

@@ -28,6 +28,7 @@ class MapTarget(Settings):
     rotation: Annotated[tuple[float, ...], Field(min_length=9, max_length=9)] | None = None
     depth: Annotated[Millimetres, Field(gt=0)] | None = None
     angle: Radians = 0.0
+    template: Switch = False  # It is on a template head rather than on the participant's.
 
     def target(self) -> Target:
         rotation = None if self.rotation is None else np.reshape(self.rotation, (3, 3))
@@ -36,7 +37,7 @@ class MapTarget(Settings):
 
 def _written_out(target: Any) -> Any:
     if isinstance(target, str):
-        target = scalp_target(target)
+        return _written_out(scalp_target(target)) | {"template": True}
     if not isinstance(target, Target):
         return target
     return {

@@ -136,6 +136,24 @@ class Protocol(Settings):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _the_coil_is_accounted_for(self) -> Self:
+        is_stray, labels = False, set[str]()
+        for number, block in enumerate(self.blocks, 1):
+            if isinstance(block, Map):
+                own = {condition.label for condition in block.all_conditions()}
+                if own & labels:
+                    raise ValueError(f"block {number}: maps that share a target need names")
+                is_stray, labels = True, labels | own
+            elif isinstance(block, Move | Prompt):
+                is_stray = False
+            elif is_stray and not isinstance(block, Rest):
+                raise ValueError(
+                    f"block {number}: the map has left the coil elsewhere; put a move block, or "
+                    "a prompt to select the target, before it"
+                )
+        return self
+
     @property
     def band_names(self) -> list[str]:
         return [name.lower() for name in self.network.bands]

@@ -80,6 +80,7 @@ def judge_protocol(
     earlier: Sequence[tuple[float, Stimulus]] = (),
     seed: int = 0,
     done: Collection[str] = (),
+    first: int = 1,
 ) -> Verdict:
     """Apply the guard's own dose rules with every interval at its shortest, then its longest.
 
@@ -92,7 +93,7 @@ def judge_protocol(
             history.record(stimulus, -age)
         today = history.pulses_today(0.0)
         walk = _Walk(history, capabilities, end, seed, done)
-        walk.play(protocol)
+        walk.play(protocol, first)
         walks.append(walk)
     failed = next((walk for walk in walks if walk.refusal), None)
     spans = (failed or walks[0]).spans
@@ -129,8 +130,8 @@ class _Walk:
     _last: tuple[Stimulus, float] | None = None
     _after_trains: bool = False
 
-    def play(self, protocol: Protocol) -> None:
-        for number, block in enumerate(protocol.blocks, 1):
+    def play(self, protocol: Protocol, first: int) -> None:
+        for number, block in enumerate(protocol.blocks[first - 1 :], first):
             start, self._given = self.time, []
             try:
                 self._block(block)

@@ -12,6 +12,7 @@ from tmsrt_drivers.stimulator import Stimulus
 DAY = 86_400.0
 _STRONG_PERCENT = 110  # Pauses of 5 s were tested up to here.
 _FAST_INTERVAL = 0.2
+_HOST_LATENESS = 1.02  # A train that the host times runs a little slow, and is still that train.
 _PAUSE_FACTOR = 1.5  # In a fast train, an interval this much over the shortest is a pause.
 _LONGEST_PAIR = 0.25
 _BURST_PULSES, _BURST_INTERVAL, _BURST_SPACING = 3, 0.02, 0.2
@@ -176,7 +177,7 @@ class DoseHistory:
         return self._judge_interval(run.end - before.end) or self._judge_train(before, run, percent)
 
     def _judge_train(self, before: _Run, run: _Run, percent: float) -> Refusal | None:
-        is_fast = run.shortest <= _FAST_INTERVAL * 1.02
+        is_fast = run.shortest <= _FAST_INTERVAL * _HOST_LATENESS
         if run.longest >= self.limits.min_train_pause or (
             is_fast and run.longest > _PAUSE_FACTOR * run.shortest
         ):
@@ -192,7 +193,10 @@ class DoseHistory:
             )
         allowed = cell.seconds * self.limits.max_train_length / 100
         # n pulses at f Hz count as n / f seconds; an irregular train lasts at least its span.
-        length = max(run.pulses * run.shortest, run.end - run.start)
+        is_at_rate = run.shortest * cell.rate <= _HOST_LATENESS
+        length = max(
+            run.pulses * (1 / cell.rate if is_at_rate else run.shortest), run.end - run.start
+        )
         if length <= allowed + run.pulses * ROUNDING:
             return None
         return Refusal(
@@ -216,7 +220,8 @@ class DoseHistory:
         limits, amt = self.limits, self.thresholds.amt
         if amt is None:
             return Refusal("threshold-unknown", "bursts are judged by the AMT; give --amt", True)
-        percent = 100 * _strongest(stimulus) / amt
+        # An active threshold above the resting one is a mistake, and must not raise the limit.
+        percent = 100 * _strongest(stimulus) / min(amt, self.thresholds.rmt or amt)
         if percent > limits.max_burst_intensity + 1e-9:
             words = f"{percent:.0f} %AMT is over the {limits.max_burst_intensity:g} % for bursts"
             return Refusal("burst-intensity", words, True)

@@ -6,6 +6,7 @@ from tmsrt.navigation.geometry import PoseError, pose_error, same_frame
 from tmsrt.safety.dose import Refusal
 from tmsrt.safety.limits import Limits
 from tmsrt.stream.clock import SampleClock
+from tmsrt_drivers.navigation.follower import RETRACTED_TARGET
 from tmsrt_drivers.navigation.interface import NavigatorState, Pose, RobotState
 from tmsrt_drivers.stimulator import StimulatorState
 
@@ -52,6 +53,17 @@ class Surroundings:
     def observe_navigator(self, state: NavigatorState) -> None:
         self.navigator = state
         self._misplaced = self._judge_placement()
+
+    @property
+    def is_navigating(self) -> bool:
+        """Whether the navigator has said in which frame it works."""
+        navigator = self.navigator
+        return navigator is not None and navigator.connected and navigator.frame is not None
+
+    @property
+    def is_robot_busy(self) -> bool:
+        """Whether the arm is moving, or may be about to."""
+        return self.robot is not None and (self.goal is not None or self.robot.motion == "moving")
 
     def objection(self, now: float) -> Refusal | None:
         if self.problems:
@@ -104,6 +116,8 @@ class Surroundings:
             return Refusal("navigator-fault", navigator.fault or "the navigator is not connected")
         if navigator.pose is None:
             return Refusal("tracking-lost", "the navigator cannot see the coil or the head")
+        if self.goal is None and self.target == RETRACTED_TARGET:
+            return Refusal("no-target", "the coil is retracted; select a target in the navigator")
         if goal is None and self.target is not None:
             return Refusal(
                 "off-target", f"the navigator does not confirm the coil on {self.target}"

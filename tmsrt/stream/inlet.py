@@ -23,7 +23,8 @@ class _Inlet:
     def __init__(self, found: Any) -> None:
         self._pylsl = pylsl = load_lsl()
         self.uid: str = found.uid()
-        remote = found.hostname() != socket.gethostname()
+        self.host: str = found.hostname()
+        remote = self.host != socket.gethostname()
         # liblsl's own recovery would hide a restart, and with it a change of channels.
         self._inlet = pylsl.StreamInlet(
             found,

@@ -27,11 +27,11 @@ def key_presses() -> Iterator[Callable[[], str]]:
         def typed() -> str:
             keys = ""
             while msvcrt.kbhit():
-                key = msvcrt.getwch()
-                if key in "\x00\xe0":  # An arrow or function key, whose second half is a letter.
-                    msvcrt.getwch()
-                else:
-                    keys += key
+                key = msvcrt.getch()
+                if key not in b"\x00\xe0":
+                    keys += key.decode("ascii", "ignore")
+                elif msvcrt.kbhit():  # An arrow or function key, whose second half is a letter.
+                    msvcrt.getch()
             return keys
 
         typed()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tmsrt._common.errors import InputError
-from tmsrt.engine.blocks.mapping import release_coil, run_map, run_move
+from tmsrt.engine.blocks.mapping import put_coil_away, run_map, run_move
 from tmsrt.engine.blocks.motor import run_recruitment, run_threshold
 from tmsrt.engine.blocks.trains import run_trains
 from tmsrt.engine.blocks.trials import run_trials
@@ -54,7 +54,7 @@ class Director:
                 running.close()
                 self.block = None
                 guard.prepare(None)
-        release_coil(stage)
+        yield from put_coil_away(stage)
 
 
 def _rest(stage: Stage, block: Rest) -> Waiting[None]:

@@ -10,6 +10,8 @@ from tmsrt.protocol.mapping import MapCondition
 from tmsrt.safety.guard import Guard
 from tmsrt_drivers.stimulator import Stimulus
 
+_ROBOT_ANSWER, _RETRACTING = 0.5, 15.0  # s
+
 
 def run_map(stage: Stage, block: Map) -> Waiting[None]:
     guard, history = stage.guard, stage.guard.history
@@ -42,6 +44,18 @@ def run_move(stage: Stage, block: Move) -> Waiting[None]:
     yield from _place(stage, *block.all_conditions())
 
 
+def put_coil_away(stage: Stage) -> Waiting[None]:
+    """The end of a run halts the robot, so let it finish retracting first."""
+    release_coil(stage)
+    guard, began = stage.guard, stage.time
+    if isinstance(guard, Guard) and guard.surroundings.robot is not None:
+        yield from stage.until(began + _ROBOT_ANSWER)
+        around = guard.surroundings
+        yield from stage.wait_for(
+            lambda: not around.is_robot_busy or stage.time > began + _RETRACTING
+        )
+
+
 def release_coil(stage: Stage) -> None:
     guard = stage.guard
     if isinstance(guard, Guard) and guard.surroundings.goal is not None:
@@ -60,7 +74,7 @@ def _place(stage: Stage, condition: MapCondition) -> Waiting[None]:
         pose = target_pose(condition.target.target(), angle=condition.angle, hover=hover)
         around.aim((label, tuple(pose.ravel().tolist()), condition.target.frame))
         stage.activity = f"moving the coil to {label}"
-        yield from stage.wait_for(lambda: guard.hold is None)
+        yield from stage.wait_for(lambda: guard.hold is None and around.is_navigating)
         stage.send_coil()
     if around.robot is None:
         yield from stage.ask(instruction)
@@ -87,5 +101,7 @@ def _stimulate(stage: Stage, block: Map, condition: MapCondition) -> Waiting[int
         stage.map_done[condition.label], stage.progress = clean, (before + clean, total)
         if clean == block.pulses:
             return clean
-    stage.log("warning", words=f"{condition.label} has only {clean} of {block.pulses} clean trials")
+    stage.fall_short(
+        "warning", f"{condition.label} has only {clean} of {block.pulses} clean trials"
+    )
     return clean

@@ -39,6 +39,10 @@ def run_threshold(stage: Stage, block: Threshold) -> Waiting[None]:
     name, value = "rmt" if resting else "amt", round(float(hunt.estimate), 1)
     history.thresholds = replace(history.thresholds, **{name: value})
     stage.log("threshold", name=name, value=value)
+    rest = replace(stage.plan, thresholds=history.thresholds).verdict(first=stage.block + 1)
+    if not rest.accepted:
+        words = f"at the threshold found, the rule {rest.rule} refuses {rest.reason}"
+        raise BlockError(words, refused=True)
 
 
 def run_recruitment(stage: Stage, block: Recruitment) -> Waiting[None]:
@@ -54,7 +58,7 @@ def run_recruitment(stage: Stage, block: Recruitment) -> Waiting[None]:
             queue.append(level)
         if not queue:
             return
-    stage.log("warning", words=f"block {stage.block} lacks {len(queue)} trials: too many rejected")
+    stage.fall_short("warning", f"block {stage.block} lacks {len(queue)} trials: too many rejected")
 
 
 def _response(

@@ -3,6 +3,8 @@
 from tmsrt.engine.responses import Checks
 from tmsrt.engine.stage import Stage, Trial, Waiting
 from tmsrt.protocol.open_loop import Repetition, RepetitiveBlock
+from tmsrt.safety.dose import Refusal
+from tmsrt.safety.guard import Guard
 
 _SLOW = 1.0  # s; a pulse of a train this slow can wait for the guard without harm
 _LATEST = 0.4  # of the period
@@ -24,13 +26,23 @@ def run_trains(stage: Stage, block: RepetitiveBlock) -> Waiting[None]:
             if not (yield from _next_in_train(stage, plan, trial)):
                 # Going on after a hole would make a pattern that no table covers.
                 words = f"train {number} of block {stage.block} was cut short after {index * each}"
-                stage.log("warning", words=f"{words} of its {triggers * each} pulses")
+                _cut_short(stage, f"{words} of its {triggers * each} pulses")
                 yield from stage.after_pause()
                 break
         stage.activity = "the train is running"
         yield from stage.let_out()
+        if isinstance(guard, Guard) and guard.train_cut_at >= guard.last_trigger:
+            _cut_short(stage, f"train {number} of block {stage.block} was cut short")
         done += triggers * each
         stage.progress = (done, total)
+
+
+def _cut_short(stage: Stage, words: str) -> None:
+    """Whether the experiment is still worth going on with is for the operator to say."""
+    stage.fall_short("warning", words)
+    guard = stage.guard
+    if isinstance(guard, Guard) and guard.hold is None and stage.plan.patience is None:
+        guard.pause(Refusal("train-cut", words))
 
 
 def _next_in_train(stage: Stage, plan: Repetition, trial: Trial) -> Waiting[bool]:

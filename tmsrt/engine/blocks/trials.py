@@ -107,4 +107,4 @@ class _Condition:
         self.ended = block.on_timeout == "end"
         what = "the block ends" if self.ended else "the trial is skipped"
         words = f"{block.label} in block {stage.block} waited {block.timeout:g} s in vain; {what}"
-        stage.log("timeout", words=words)
+        stage.fall_short("timeout", words)

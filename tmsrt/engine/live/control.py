@@ -134,7 +134,9 @@ class _Control:
             _make_punctual()
             if arm:
                 self._post(Command("arm"))
-            operator.open(stimulator.halt)
+            for note in plan.verdict().notes:
+                self._post(Trouble("note", note, "warn"))
+            operator.open(house.halt)
             if plan.patience is None:
                 house.view_alive = lambda: operator.heard_at
             source.start()

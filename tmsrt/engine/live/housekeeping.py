@@ -50,13 +50,18 @@ class Housekeeping:
         self.start("recorder", lambda: self._record(recorder, publish))
         self.start("disk's watch", lambda: self._sync(recorder))
 
+    def halt(self) -> None:
+        """Disarm and stop the robot, from any thread and without waiting for the loop."""
+        self._stimulator.halt()
+        self._navigation.stop_robot()
+
     def finish(self) -> None:
         self.stop.set()
         for thread in self._threads:
             thread.join()
 
     def _failed(self, words: str) -> None:
-        self._stimulator.halt()
+        self.halt()
         self._post(Trouble("engine-fault", words, "end"))
 
     def _poll_stimulator(self) -> None:
@@ -129,7 +134,7 @@ class Housekeeping:
         if is_so and trouble.rule not in self._raised:
             self._raised.add(trouble.rule)
             if trouble.effect == "disarm":
-                self._stimulator.halt()
+                self.halt()
             self._post(trouble)
         elif not is_so and trouble.rule in self._raised:
             self._raised.discard(trouble.rule)

@@ -1,10 +1,12 @@
 """Starting a run's processes, and what they all do first."""
 
+import ctypes
 import multiprocessing
 import pkgutil
 import signal
 import sys
 import threading
+import time
 import types
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +18,8 @@ from typing import Any
 import cloudpickle
 
 _CONTEXT = multiprocessing.get_context("spawn")
+_CONSOLE_CLOSED, _CONSOLE_GRACE = 2, 4.5
+_console_handlers: list[object] = []  # Windows keeps only their addresses.
 TERMINATIONS = tuple(
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 )
@@ -46,6 +50,17 @@ def on_termination(handler: Callable[[], None]) -> None:
     for number in TERMINATIONS:
         # In a thread, since the code that the signal interrupts may hold the stimulator's lock.
         signal.signal(number, lambda *_: threading.Thread(target=handler, daemon=True).start())
+    if sys.platform == "win32":
+
+        def console_event(kind: int) -> bool:
+            if kind < _CONSOLE_CLOSED:
+                return False
+            handler()
+            time.sleep(_CONSOLE_GRACE)  # Windows ends the process as soon as this returns.
+            return True
+
+        _console_handlers.append(ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(console_event))
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(_console_handlers[-1], True)
 
 
 def start_memory_tracker() -> None:

@@ -58,6 +58,7 @@ class Source:
         self._inlet: SampleInlet | None = inlet
         self._successor: SampleInlet | None = None
         self._wanted = wanted
+        self._origin = (inlet.description.name, inlet.host)  # Next door may have the same model.
         self._post = post
         self._name = f'the amplifier\'s stream "{inlet.description.name}"'
         self._silent_since: float | None = None
@@ -117,7 +118,8 @@ class Source:
     def _reconnect(self, matches: list[Any], stop: threading.Event) -> SampleInlet | None:
         present = self._inlet
         for found in matches:
-            if present is not None and found.uid() == present.uid:
+            is_ours = (found.name(), found.hostname()) == self._origin
+            if not is_ours or (present is not None and found.uid() == present.uid):
                 continue
             try:
                 inlet = SampleInlet(found)

@@ -67,13 +67,18 @@ def _killed_later(trial):
     trial.killed = {"control": trial.killed["control"] + 2}
 
 
+def _forget_dose(trial):
+    _killed_later(trial)  # or the pulses might be among the last, which a kill may lose
+    shutil.rmtree(trial.folder / "home")
+
+
 @live
 @pytest.mark.parametrize(
     ("spoil", "found"),
     [
         (_unapproved_pulse, "has no approval"),
         (_pulse_after_the_fault, "after cut trigger"),
-        (lambda trial: shutil.rmtree(trial.folder / "home"), "the ledger has 0"),
+        (_forget_dose, "the ledger has 0"),
         (lambda trial: (trial.session / "eeg.vhdr").unlink(), "session: "),
         (_cut_samples, "0 written"),
         (_killed_later, "are missing"),

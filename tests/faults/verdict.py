@@ -183,7 +183,7 @@ class _Case:
             yield f"a sound protocol and profile were refused: {errors.strip()[:200]!r}"
         if "Warning" in errors:
             yield f"a warning from Python: {errors.strip()[:200]!r}"
-        if status != 0 and not errors.strip() and self._was_under_way():
+        if status != 0 and "tmsrt: " not in errors and self._was_under_way():
             yield f"exit status {status} without a word"
         first = trial.done[0] if trial.done else None
         if first and first.in_pulses and not (self.names - {first.name}):

@@ -68,7 +68,7 @@ class Day:
         self._profile = self._profile.model_copy(update={"stimulator": device})
         self._began = self._date_error = 0.0
         # A command takes a varying time to cross the wire; a trigger line takes none.
-        self._on_time = 0.03 if "by command" in rig else 1e-5
+        self._on_time = {"Rapid by command": 0.05, "MagPro by command": 0.01}.get(rig, 1e-5)
         self._runs = 0
         self.run = None
 

@@ -79,12 +79,15 @@ class Analysis:
         self._flush()
         self._network.close()
         self._communities.close()
+        partial = self._folder / "evoked.npz.partial"  # Half a file would break the report.
         try:
             if self.problem is not None:
                 raise self.problem
             if self._teps:
-                (self._folder / "evoked.npz").write_bytes(self._evoked())
+                partial.write_bytes(self._evoked())
+                partial.replace(partial.with_suffix(""))
         except OSError as error:
+            partial.unlink(missing_ok=True)
             raise RunError(f'cannot write the analysis in "{self._folder}": {error}') from error
 
     def _add_trial(self, row: int, condition: str) -> None:

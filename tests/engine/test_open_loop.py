@@ -110,7 +110,7 @@ def test_later_blocks_are_judged_again_at_the_threshold_found(tmp_path):
     train = Train(frequency=10, intensity="50 %MSO", pulses=10)
     rig = small_rig("sim-magstim", simulation={"rmt": "30 %MSO"})
     _, session = run_to_end(tmp_path, Threshold(interval=4), train, rig=rig, rmt=50)
-    assert session.outcome == "refused" and "no-table-cell" in session.info["reason"]
+    assert session.outcome == "refused" and "single-intensity" in session.info["reason"]
     assert {pulse.block for pulse in session.pulses} == {1}
 
 

@@ -127,12 +127,16 @@ def test_the_state_is_the_devices_own_and_is_withdrawn_when_stale(engine):
     assert window.buttons["disarm"].isEnabled() and not window.buttons["arm"].isEnabled()
 
 
-def test_ratings_notes_and_exclusions_become_commands(engine):
+def test_ratings_notes_and_exclusions_become_commands(qtbot, engine):
     window = engine.window
     engine.say(question=Question(4, "Discomfort?", rating=True))
+    qtbot.waitUntil(window.asker.go_on.isEnabled)
     enter(window.asker.rating, "35")
     engine.say(question=Question(5, "Place the coil"))
+    qtbot.waitUntil(window.asker.go_on.isEnabled)
     click(window.asker.go_on)
+    window.asker.ask(Question(6, "Place the coil again"))
+    window.asker.go_on.click()  # The second half of a double click
     enter(window.workspace.panels["log"].note, "coil slipped")
     click(window.tabs["Signal"])
     quality = window.workspace.panels["quality"]
@@ -166,7 +170,7 @@ def test_a_failure_is_told_in_full(engine, tmp_path):
     window = engine.window
     assert window.plate.word == "FAILED" and window.readouts.stimulator.value == "–"
     assert "BY HAND" in window.ending.words.text() and str(tmp_path) in window.ending.words.text()
-    assert not any(button.isEnabled() for button in window.buttons.values())
+    assert not any(button.isEnabled() for button in (window.stop, *window.buttons.values()))
 
 
 def test_regions_are_drawn_and_a_failing_panel_spares_the_rest(engine, monkeypatch, capsys):

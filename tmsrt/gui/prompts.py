@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import QRegularExpression, Qt
+from PyQt6.QtCore import QRegularExpression, Qt, QTimer
 from PyQt6.QtGui import QRegularExpressionValidator
-from PyQt6.QtWidgets import QFrame, QLineEdit, QPushButton
+from PyQt6.QtWidgets import QApplication, QFrame, QLineEdit, QPushButton
 
 from tmsrt.engine.events import Command
 from tmsrt.engine.stage import Question
 from tmsrt.gui import theme
 from tmsrt.gui.widgets import Words, button, label, row
+
+_SETTLING = 500  # ms in which a new question takes no answer, lest a double click answer two
 
 
 class Asker(QFrame):
@@ -27,6 +29,9 @@ class Asker(QFrame):
         self.rating.returnPressed.connect(self._answer)
         self.rating.textChanged.connect(self._name_button)
         self.go_on = button("Continue", self._answer, "main")
+        self._settling = QTimer(self)
+        self._settling.setSingleShot(True)
+        self._settling.timeout.connect(lambda: self.go_on.setEnabled(True))
         line = row(self.words, self.rating, self.go_on)
         line.setContentsMargins(12, 0, 6, 0)
         self.setLayout(line)
@@ -43,7 +48,10 @@ class Asker(QFrame):
             self.rating.clear()
             self.rating.setVisible(question.rating)
             self._name_button()
-            if question.rating:
+            self.go_on.setEnabled(False)
+            self._settling.start(_SETTLING)
+            typing = QApplication.focusWidget()
+            if question.rating and not (isinstance(typing, QLineEdit) and typing.text()):
                 self.rating.setFocus()
 
     def _name_button(self) -> None:
@@ -51,7 +59,7 @@ class Asker(QFrame):
         self.go_on.setText("No rating" if is_unrated else "Continue")
 
     def _answer(self) -> None:
-        if self._question is not None:
+        if self._question is not None and self.go_on.isEnabled():
             value = float(self.rating.text()) if self.rating.text() else None
             self._send(Command("answer", number=self._question.number, value=value))
 

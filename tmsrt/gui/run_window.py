@@ -164,7 +164,7 @@ class RunWindow(Frame):
 
     def _ask_to_finish(self, *, closes: bool = False) -> None:
         self._closes_on_yes = closes
-        state = "The stimulator is armed and the" if self.status.armed else "The"
+        state = "The run is armed and the" if self.status.armed else "The"
         what = "End the session and close the window?" if closes else "End the session?"
         self.question.say(f"{state} EEG is being recorded. {what}", theme.ORANGE)
 
@@ -177,6 +177,7 @@ class RunWindow(Frame):
 
     def _end(self, ending: Ending) -> None:
         self._ending = ending
+        self.stop.setEnabled(False)  # It reaches nothing now, and must not look as if it did.
         self.question.hide()
         where = (
             f"The session is saved in {ending.folder}" if ending.folder else "Nothing was recorded"

@@ -42,6 +42,7 @@ QPushButton[role="stop"] {{
     font-size: 34px; font-weight: 800;
 }}
 QPushButton[role="stop"]:pressed {{ background: #8f1119; }}
+QPushButton[role="stop"]:disabled {{ background: {PANEL}; border-color: {RAISED}; color: {FAINT}; }}
 QPushButton[role="tab"], QPushButton[role="tool"] {{
     background: transparent; border: none; border-radius: 4px; color: {MUTED}; padding: 5px 10px;
 }}

@@ -259,7 +259,8 @@ def card(layout: QLayout) -> QFrame:
 
 def sentence(words: str) -> str:
     """The engine's words begin in lower case; unlike `capitalize`, this spares names."""
-    return words[:1].upper() + words[1:]
+    is_setting = "_" in words.partition(" ")[0]
+    return words if is_setting else words[:1].upper() + words[1:]
 
 
 def _line(

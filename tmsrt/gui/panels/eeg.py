@@ -15,6 +15,7 @@ _SPANS, _GAINS = (2, 5, 10), (10, 20, 50, 100, 200, 500, 2000)  # s across, and 
 _LEAST_LANE = 10  # pixels, for a legible name
 _LEFT, _TOP, _RIGHT, _BOTTOM = 56, 10, 12, 24
 _INKS = ("#c3d3e4", "#7fb4d9")
+_SOLID = Qt.PenStyle.SolidLine
 _MARKS = {"unconfirmed": Qt.PenStyle.DotLine, "proposed": Qt.PenStyle.DashLine}
 
 
@@ -61,7 +62,7 @@ class EegPanel(Panel):
             canvas.traces, canvas.lanes = Traces(view), lanes
             canvas.update()
         if canvas.traces.advance(
-            [_INKS[one % 2] if one in usable else theme.RULE for one in shown]
+            [_INKS[one % 2] if one in usable else theme.FAINT for one in shown]
         ):
             canvas.update(area)
         return None
@@ -125,6 +126,3 @@ class _Canvas(QWidget):
             pencil.use(theme.ORANGE, theme.PANEL if pulse["status"] in _MARKS else theme.ORANGE)
             corners = ((-4.5, 0.5), (5.5, 0.5), (0.5, 8))
             pencil.drawPolygon(QPolygonF([QPointF(x + dx, area.top() + dy) for dx, dy in corners]))
-
-
-_SOLID = Qt.PenStyle.SolidLine

@@ -13,6 +13,7 @@ from tmsrt.session.journal import Record
 
 _MOST_TRIALS = 100
 _CRITERION = 50.0  # µV, the usual size of a response at rest
+_ACCEPTED, _REJECTED, _HOLLOW = map(pg.mkBrush, (theme.SKY, theme.VERMILION, theme.PANEL))
 
 
 class MepPanel(Panel):
@@ -121,6 +122,3 @@ class HuntPanel(Panel):
         else:
             self.summary.say(f"No estimate after {len(trials)} trials")
         return None
-
-
-_ACCEPTED, _REJECTED, _HOLLOW = map(pg.mkBrush, (theme.SKY, theme.VERMILION, theme.PANEL))

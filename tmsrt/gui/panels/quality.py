@@ -20,7 +20,7 @@ _LOOKS: dict[State, tuple[str, str]] = {
     "noisy": ("!", theme.ORANGE),
     "clipped": ("▲", theme.VERMILION),
     "flat": ("–", theme.PURPLE),
-    "excluded": ("✕", theme.FAINT),
+    "excluded": ("✕", theme.MUTED),
 }
 _LEGIBLE = 10.5  # pixels of radius from which a name fits
 

@@ -15,6 +15,7 @@ from tmsrt.gui.setup.table import Table
 from tmsrt.gui.widgets import Words, button, column, heading, row, sentence
 
 _LAST_WORDS = 10.0  # s that the doctor gets to put the devices back
+_WORST_FIRST: tuple[theme.Level, ...] = ("failure", "warning", "ok")
 
 
 class Checks(QFrame):
@@ -79,9 +80,12 @@ class Checks(QFrame):
 
     def _add(self, finding: Finding) -> None:
         self.findings.append(finding)
-        result = theme.LEVEL_SIGNS[finding.level] + finding.level
-        cells = (result, sentence(finding.subject), sentence(finding.words))
-        self.table.add(cells, theme.LEVEL_COLOURS[finding.level])
+        self.table.clear()
+        for subject, level, words in sorted(
+            self.findings, key=lambda one: _WORST_FIRST.index(one.level)
+        ):
+            cells = (theme.LEVEL_SIGNS[level] + level, sentence(subject), sentence(words))
+            self.table.add(cells, theme.LEVEL_COLOURS[level])
 
     def _show(self) -> None:
         self.begin.setEnabled(self._profile is not None and not self.is_busy)
@@ -93,6 +97,3 @@ class Checks(QFrame):
             self.summary.say("Not checked yet")
         else:
             self.summary.say(told, next(one for one in _WORST_FIRST if counts[one]))
-
-
-_WORST_FIRST: tuple[theme.Level, ...] = ("failure", "warning", "ok")

@@ -1,8 +1,8 @@
 """What the window costs: `python -m benchmarks.dashboard`.
 
-64 channels at 5 kHz in 1 ms chunks, with phase-locked pulses about ten times a second, which keeps the
-panels busy. The window is 1920 x 1080. A frame counts when the EEG panel paints samples that it had
-not painted before. The loop's delay is from a chunk's LSL push to the trigger byte at the
+64 channels at 5 kHz in 1 ms chunks, with phase-locked pulses about ten times a second, which keeps
+the panels busy. The window is 1920 x 1080. A frame counts when the EEG panel paints samples that it
+had not painted before. The loop's delay is from a chunk's LSL push to the trigger byte at the
 simulator. With no display Qt draws off screen; `xvfb-run` gives it one.
 """
 

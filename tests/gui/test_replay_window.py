@@ -9,7 +9,7 @@ import pytest
 from PyQt6.QtCore import QPointF
 
 import tmsrt
-from tests.engine.rigs import MU, run_to_end, small_rig, with_status
+from tests.engine.rigs import MU, protocol_of, run_to_end, small_rig, with_status
 from tests.gui.helper import click, enter, settle
 from tmsrt._common.home import home_folder
 from tmsrt.engine.report import write_report
@@ -137,6 +137,17 @@ def test_hits_meps_hunt_and_map_agree_with_the_session(window, sessions):
     last_but_one = with_status(original, "delivered")[-2].onset + 0.6
     tiles = seek(window, last_but_one, "Mapping")["mapping"].tiles
     assert [(tile.label, tile.clean) for tile in tiles] == [("C3", 3), ("F3", 2)]
+
+
+def test_proposed_pulses_show_their_true_phase_and_spread(qtbot, data, tmp_path):
+    phase = Phase(**MU, intensity="80 %RMT", pulses=30, min_interval=1.5)
+    protocol = protocol_of(Rest(duration=20), phase)
+    replayed = tmsrt.replay(data / "rest/eegmmidb/S001R01.edf", protocol, out=tmp_path / "out")
+    with (replayed.path / "phases.tsv").open(encoding="utf-8") as file:
+        reported = [float(row["achieved_deg"]) for row in csv.DictReader(file, delimiter="\t")]
+    panel = seek(open_window(qtbot, replayed), 61.0, "Phase")["hits"]
+    np.testing.assert_allclose(np.degrees(panel.phases), reported)
+    assert len(reported) > 10 and "at least" not in panel.summary.text
 
 
 def test_the_matrix_is_that_of_the_play_head(window, sessions):

@@ -130,6 +130,10 @@ class ReplayScene(Scene):
 def _plan_and_journal(session: Session) -> tuple[Plan, list[Record]]:
     """A session replayed without a protocol is shown with its own blocks, hunts and notes."""
     info, records = session.info, list(session.events())
+    true_phases = _true_phases(session.path / "phases.tsv")
+    for record in records:
+        if record.get("status") == "proposed" and record["sample"] in true_phases:
+            record["true_phase"] = true_phases[record["sample"]]
     source, has_blocks = Path(info["source"]), bool(info["protocol"]["block"])
     table = info["protocol"] | ({} if has_blocks else {"block": [Rest(duration=1.0)]})
     plan = Plan(
@@ -147,6 +151,17 @@ def _plan_and_journal(session: Session) -> tuple[Plan, list[Record]]:
             plan = replace(Plan.from_session(original)[0], profile=plan.profile)
             records += (one for one in original.events() if one["type"] not in _FOUND_AGAIN)
     return plan, sorted((one for one in records if "sample" in one), key=_sample_of)
+
+
+def _true_phases(path: Path) -> dict[int, float]:
+    """Return the report's phase in hindsight, in radians, by the sample of each proposed pulse."""
+    if not path.exists():
+        return {}
+    header, *rows = _rows(path)
+    sample, phase = header.index("sample"), header.index("achieved_deg")
+    return {
+        int(row[sample]): math.radians(float(row[phase])) for row in rows if row[phase] != MISSING
+    }
 
 
 def _trial_networks(path: Path) -> dict[str, TrialNetwork]:

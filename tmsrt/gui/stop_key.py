@@ -1,6 +1,7 @@
 """Esc and the STOP button, ahead of whatever else would take the key or the click."""
 
 from collections.abc import Callable
+from typing import Any
 
 from PyQt6.QtCore import QCoreApplication, QEvent, QObject, Qt
 from PyQt6.QtGui import QKeyEvent, QMouseEvent
@@ -16,8 +17,7 @@ class StopKey(QObject):
         self._stop = stop
 
     def listen(self, is_on: bool) -> None:
-        app: QCoreApplication | None = QCoreApplication.instance()
-        assert app is not None
+        app: Any = QCoreApplication.instance()
         (app.installEventFilter if is_on else app.removeEventFilter)(self)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:

@@ -26,14 +26,17 @@ _MOST_CONDITIONS, _MOST_HITS, _MOST_SWEEPS = 16, 500, 10
 
 @dataclass
 class Hits:
-    """The rhythm before each pulse of one condition."""
+    """The rhythm before each pulse of one condition, or the true phases if nothing was fired."""
 
     rhythm: Rhythm
     rate: float
     pieces: deque[Floats] = field(default_factory=lambda: deque(maxlen=_MOST_HITS))
+    true: list[float] = field(default_factory=list)
 
     def phases(self) -> Floats:
         """As in the report: from the raw signal before each pulse, and nothing after it."""
+        if self.true:
+            return np.array(self.true)
         ends = len(self.pieces[0]) * np.arange(1, len(self.pieces) + 1)
         phases = achieved_phase(np.concatenate(self.pieces), self.rate, ends, band=self.rhythm.band)
         return np.asarray(phases[np.isfinite(phases)])
@@ -106,9 +109,12 @@ class Trials:
         start, used = pulse["sample"] - length - factor // 2, np.flatnonzero(weights)
         rows = self._raw.read(start, start + length)[:, np.array(self._eeg)[used]]
         piece = (rows @ weights[used]).reshape(-1, factor).mean(axis=1)
-        if quiet > length and np.isfinite(piece).all():
+        if "true_phase" in pulse or (quiet > length and np.isfinite(piece).all()):
             hits = self.hits[condition] = self.hits.pop(condition, Hits(rhythm, rate))
-            hits.pieces.append(piece - piece.mean())
+            if "true_phase" in pulse:
+                hits.true.append(pulse["true_phase"])
+            else:
+                hits.pieces.append(piece - piece.mean())
 
 
 def _emg_column(protocol: Protocol, layout: Layout) -> int | None:

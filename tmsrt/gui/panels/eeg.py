@@ -28,6 +28,9 @@ class EegPanel(Panel):
         self.kind = Picker(("Cleaned", "Raw"))
         self._span = Picker([f"{one} s" for one in _SPANS], 1)
         self._gain = Picker([f"{one} µV" for one in _GAINS], 2)
+        self._gains = [2, 4]  # Raw EEG is larger, so each kind keeps its own.
+        self.kind.picked.connect(lambda: self._gain.pick(self._gains[self.kind.index]))
+        self._gain.picked.connect(self._keep_gain)
         self.tools = [self.kind, self._span, self._gain]
         self._scroll = QScrollBar()
         self.canvas = _Canvas(scene)
@@ -66,6 +69,9 @@ class EegPanel(Panel):
         ):
             canvas.update(area)
         return None
+
+    def _keep_gain(self) -> None:
+        self._gains[self.kind.index] = self._gain.index
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
         if event is not None:

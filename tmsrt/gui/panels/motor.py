@@ -45,7 +45,8 @@ class MepPanel(Panel):
     def redraw(self) -> str | None:
         trials = self.scene.trials
         if trials.emg_column is None:
-            return "There is no EMG channel; name one as emg under [eeg] in the profile"
+            mend = "; name one as emg under [eeg] in the profile" if self.scene.send else ""
+            return f"There is no EMG channel{mend}"
         measured = [one for one in self.scene.pulses if one.get("mep_uv") is not None]
         if not trials.sweeps or not measured:
             return "MEPs appear with the next pulse"

@@ -66,10 +66,6 @@ class HitsPanel(DrawnPanel):
         self.summary = Words(12, wraps=True)
         self.summary.setFixedHeight(30)
         self.fill(column(self.canvas, self.summary, gap=0, margin=8))
-        self.canvas.setToolTip(
-            "Estimated from the signal before each pulse. The mean is sound;\n"
-            "the spread is narrower than the true one."
-        )
 
     def version(self) -> object:
         return self.scene.trials.version
@@ -85,8 +81,10 @@ class HitsPanel(DrawnPanel):
         if not len(self.phases):
             return "The signal before the pulses is flat"
         mean, spread = (math.degrees(one(self.phases)) for one in (circular_mean, circular_sd))
+        # An estimate from before the pulse shares its past with the one that fired it.
+        doubt = "" if all_hits[name].true else "at least "
         self.summary.say(
-            f"Mean {mean % 360:.0f}°, SD {spread:.0f}°, n = {len(self.phases)}\n"
+            f"Mean {mean % 360:.0f}°, SD {doubt}{spread:.0f}°, n = {len(self.phases)}\n"
             f"◆ Target {math.degrees(self._target) % 360:g}°, {name}"
         )
         self.canvas.update()

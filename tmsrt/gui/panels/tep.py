@@ -101,7 +101,13 @@ class TepPanel(DrawnPanel):
         line = QRectF(2, 2, box.width() - 10, 14)
         pencil.text(line, self._caption, font(11), align=CENTRE)
         figure = line.translated(0, 22)
-        pencil.text(figure, f"{self.early:.1f} µV", font(22, bold=True), theme.ORANGE, CENTRE)
+        pencil.text(
+            figure,
+            f"{self.early:.{int(self.early < 100)}f} µV",
+            font(22, bold=True),
+            theme.ORANGE,
+            CENTRE,
+        )
         words = f"{self.scene.names[self.channel]} p-p, {_EARLY[0]:g}–{_EARLY[1]:g} ms"
         pencil.text(line.translated(0, 42), words, font(10), align=CENTRE)
         placed = [one for one in self.scene.usable() if self.scene.electrodes.known[one]]

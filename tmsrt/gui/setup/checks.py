@@ -90,7 +90,7 @@ class Checks(QFrame):
     def _show(self) -> None:
         self.begin.setEnabled(self._profile is not None and not self.is_busy)
         counts: Counter[theme.Level] = Counter(finding.level for finding in self.findings)
-        told = ", ".join(f"{count} × {level}" for level, count in counts.items())
+        told = ", ".join(f"{counts[one]} × {one}" for one in _WORST_FIRST if counts[one])
         if self.is_busy:
             self.summary.say("Checking…")
         elif not counts:

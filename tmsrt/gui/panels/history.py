@@ -58,7 +58,9 @@ class RasterPanel(Panel):
         latest, onsets = layers[-1], np.array([one.onset for one in layers])
         slots = np.array([one.slots for one in layers])
         slots = slots.T[np.lexsort(slots.astype(np.uint16))]  # by community now, then before
-        self.image.setImage(_COLOURS[np.minimum(slots + 1, len(_COLOURS) - 1)], levels=None)
+        pixels = _COLOURS[np.minimum(slots + 1, len(_COLOURS) - 1)]
+        pixels[1::2, :, 3] = 190  # so that the nodes can be told apart
+        self.image.setImage(pixels, levels=None)
         self.image.setRect(QRectF(onsets[0] - step, 0, len(layers) * step, len(slots)))
         measures = np.nan_to_num([(one.modularity, one.flexibility) for one in layers]).T
         self._modularity.setData(onsets, measures[0])

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tmsrt.studies.local_activity import analyze_local_activity
     from tmsrt.studies.response_map import analyze_response_map
     from tmsrt.studies.rest_networks import analyze_rest_networks
+    from tmsrt.studies.tep import analyze_tep
 
 __all__ = [
     "StudyResult",
@@ -18,6 +19,7 @@ __all__ = [
     "analyze_local_activity",
     "analyze_response_map",
     "analyze_rest_networks",
+    "analyze_tep",
 ]
 
 

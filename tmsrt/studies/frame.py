@@ -139,7 +139,7 @@ class Study:
         with progress_bar(label, len(tasks), show=self._progress and bool(missing)) as advance:
             advance(len(results))
             for number, result in self._workers.run(work, missing):
-                self._claim()
+                self.claim()
                 self._cache.store(keys[number], result)
                 results[number] = result
                 self._computed += 1
@@ -171,7 +171,7 @@ class Study:
 
     def finish(self) -> StudyResult:
         """Write the tables, the arrays and the report."""
-        self._claim()
+        self.claim()
         for name, (rows, columns) in self._tables.items():
             write_tsv(self.path / f"{name}.tsv", rows, columns)
         for name, arrays in self._arrays.items():
@@ -209,7 +209,7 @@ class Study:
             )
         return bool(finished)
 
-    def _claim(self) -> None:
+    def claim(self) -> None:
         """Make the folder only once there is something to keep, so that bad input leaves none."""
         if not self._claimed:
             self.path.mkdir(parents=True, exist_ok=True)

@@ -50,7 +50,7 @@ class Writer:
             measured = measures.measure(cleaned, self._channels, visit.name)
             spans = {"baseline": settings.baseline, "gap": settings.gap}
             regions = None if model is None else model.regions(cleaned.epochs, **spans)
-        self._study._claim()
+        self._study.claim()
         self._save(stem, cleaned.epochs, measured.average)
         facts = {fact: visit.fact(fact) for fact in _FACTS} | {"sham": visit.sham}
         tables = {

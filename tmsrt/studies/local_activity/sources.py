@@ -85,8 +85,8 @@ def first_component(
     `noise` is the covariance that the single trials' baselines leave in the average. The average's
     own baseline is too short to scale by: where it is quiet by chance, noise looks like a response.
 
-    The component is scaled to the root mean square over the sources, and is positive where the
-    patch's current flows out of the head.
+    The component is itself in units of its noise, so that sites compare, and is positive where
+    the patch's current flows out of the head.
     """
     cortex = inverse.head.cortex
     patch = cortex.patch(point, area=area)
@@ -97,4 +97,6 @@ def first_component(
     scores = (sources - sources[:, before].mean(axis=1, keepdims=True)) / spread
     pattern = np.linalg.eigh(np.atleast_2d(np.cov(scores)))[1][:, -1]
     outward = cortex.normals[patch] @ (point - np.divide(HEAD_CENTRE, 1e3))
-    return np.asarray(np.copysign(1, pattern @ outward) * pattern @ scores / np.sqrt(len(patch)))
+    weights = pattern @ (kernel / spread)
+    scale = np.copysign(np.sqrt(weights @ noise @ weights), pattern @ outward)
+    return np.asarray(pattern @ scores / scale)

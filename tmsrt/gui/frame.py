@@ -12,7 +12,7 @@ from tmsrt.gui.timeline import Timeline
 from tmsrt.gui.widgets import CENTRE, Plate, Words, button, card, column, label, row
 from tmsrt.gui.workspace import Workspace
 
-FRAME_MILLISECONDS = 32
+FRAME_MILLISECONDS = 30
 SIDE_WIDTH = 196
 
 

@@ -55,6 +55,7 @@ class HitsPanel(DrawnPanel):
     """`phases` are in radians."""
 
     title = "Phase hits"
+    period = 0.5
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)

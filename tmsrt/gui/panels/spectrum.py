@@ -14,7 +14,7 @@ _MOST_RATE = 1000.0  # Hz, to which raw samples are averaged down
 
 class SpectrumPanel(Panel):
     title = "Spectrum"
-    period = 0.5
+    period = 1.0
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -41,7 +41,8 @@ class SpectrumPanel(Panel):
         if not rows.size:
             return "The spectrum needs a second of EEG"
         rows = rows.reshape(-1, factor, rows.shape[1]).mean(axis=1)
-        hertz, power = welch(np.ascontiguousarray(rows.T) * MICRO, rate, nperseg=round(rate))
+        centred = np.ascontiguousarray((rows - rows.mean(axis=0)).T) * MICRO
+        hertz, power = welch(centred, rate, nperseg=round(rate), detrend=False)
         kept = (hertz > 0) & (hertz <= _TOP)
         decibels = 10 * np.log10(np.maximum(power[:, kept], 1e-6))
         middle = np.median(decibels, axis=0)

@@ -26,6 +26,7 @@ class TepPanel(DrawnPanel):
     """`early` is the peak-to-peak size in µV at `channel`: the clicked one, or else the largest."""
 
     title = "TEP"
+    period = 0.5
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)

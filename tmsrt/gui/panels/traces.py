@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QRect, Qt
+from PyQt6.QtCore import QRect
 from PyQt6.QtGui import QColor, QPainter, QPen, QPixmap
 
 from tmsrt._common.arrays import Floats
@@ -58,16 +59,10 @@ class Traces:
             painter.setClipRect(strip)
             painter.fillRect(strip, QColor(theme.PANEL))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            line = pg.functions.create_qpolygonf(len(x))
-            points = pg.functions.ndarray_from_qpolygonf(line)
-            points[:, 0] = x
-            for y, colour in zip(heights, colours, strict=True):
-                painter.setPen(QPen(QColor(colour), 0, Qt.PenStyle.SolidLine))
-                points[:, 1] = y
-                if np.isfinite(y).all():
-                    painter.drawPolyline(line)
-                else:
-                    painter.drawPath(pg.arrayToQPath(x, y, connect="finite"))
+            inks = np.array(colours)
+            for colour in dict.fromkeys(colours):
+                painter.setPen(QPen(QColor(colour), 0))
+                painter.drawPath(_path(x, heights[inks == colour]))
         return True
 
     def _outline(self, first: int, last: int) -> tuple[Floats, Floats]:
@@ -100,3 +95,11 @@ class Traces:
             moved = self._offsets + share * (now - self._offsets)
             self._offsets = np.where(np.isfinite(moved), moved, now)
         return self._offsets
+
+
+def _path(x: Floats, rows: Floats) -> Any:
+    """Return one path of many lines, each broken wherever it has no data."""
+    is_there, joined = np.isfinite(rows), np.zeros(rows.shape, bool)
+    joined[:, :-1] = is_there[:, :-1] & is_there[:, 1:]
+    y = np.where(is_there, rows, 0.0).ravel()
+    return pg.arrayToQPath(np.tile(x, len(rows)), y, connect=joined.ravel(), finiteCheck=False)

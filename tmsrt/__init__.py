@@ -32,7 +32,8 @@ _HOMES = {
     "read_recording": "session.formats",
 }
 _PACKAGES = (
-    "anatomy", "clean", "evoked", "navigation", "network", "phase", "protocol", "session", "studies",
+    "anatomy", "clean", "evoked", "navigation", "network", "phase", "protocol", "session",
+    "studies",
 )  # fmt: skip
 
 

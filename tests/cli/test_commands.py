@@ -116,7 +116,8 @@ def test_a_real_rig_does_not_run_without_an_operator(cli, tmp_path):
 def test_the_unlock_code_stays_out_of_the_session(tmp_path):
     profile = tmp_path / "rig.toml"
     profile.write_text(
-        '[stimulator]\ndriver = "magstim-rapid"\nport = "simulated"\nunlock_code = "1234-56789012-34"\n'
+        '[stimulator]\ndriver = "magstim-rapid"\nport = "simulated"\n'
+        'unlock_code = "1234-56789012-34"\n'
         '[simulation]\nchannels = 16\nrate = "500 Hz"\n'
     )
     session = tmsrt.run("garcia-2020", profile, out=tmp_path / "s", virtual=True, duration=10)

@@ -164,7 +164,8 @@ def test_the_terminal_view_is_operated_by_keys(tmp_path):
     import select
 
     (tmp_path / "p.toml").write_text(
-        '[[block]]\nkind = "map"\ntargets = ["C3"]\nintensity = "90 %RMT"\npulses = 1\nrating = true\n'
+        '[[block]]\nkind = "map"\ntargets = ["C3"]\nintensity = "90 %RMT"\npulses = 1\n'
+        "rating = true\n"
         '[[block]]\nkind = "rest"\nduration = "5 min"\n'
     )
     (tmp_path / "r.toml").write_text(

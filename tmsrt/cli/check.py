@@ -41,7 +41,7 @@ def check(
     waits = any(span.open_ended for span in verdict.timeline)
     print(f"Time: {minutes(verdict.duration)}" + (", and waiting where marked +" if waits else ""))
     print(
-        f"Dose: at most {verdict.pulses} pulses, after {verdict.pulses_today} in the last 24 hours; "
-        f"the limit is {plan.profile.limits.max_pulses_per_day}"
+        f"Dose: at most {verdict.pulses} pulses, after {verdict.pulses_today} in the last "
+        f"24 hours; the limit is {plan.profile.limits.max_pulses_per_day}"
     )
     print("Accepted. Research use only; check the tables against the printed guidelines.")

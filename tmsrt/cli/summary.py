@@ -52,5 +52,6 @@ def _print_phases(session: Session) -> None:
             np.degrees(one(np.radians(degrees))) for one in (circular_mean, circular_sd)
         )
         print(
-            f"Phase error, {condition}: mean {mean:+.0f} deg, SD {spread:.0f} deg, n = {len(degrees)}"
+            f"Phase error, {condition}: mean {mean:+.0f} deg, SD {spread:.0f} deg, "
+            f"n = {len(degrees)}"
         )

@@ -16,7 +16,7 @@ _EVENTS = {
     "jump": "the amplifier's timestamps jumped by {seconds:.6g} s",
     "late": "a network result came too late to be used",
     "baseline": "{condition}: the level for {measure} is {level:.3g}",
-    "calibration": "{condition}: calibrated at {frequency:.1f} Hz, from {least_amplitude_uv:.2g} µV",
+    "calibration": "{condition}: fitted at {frequency:.1f} Hz, gate {least_amplitude_uv:.2g} µV",
     "condition": "{label}: {clean} clean trials",
     "end": "{outcome}: {words}",
     "warning": "{words}",

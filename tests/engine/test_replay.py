@@ -52,6 +52,13 @@ def test_replayed_dwpli_equals_mne_connectivitys(cli, data, tmp_path, spike):
     ).read_text("utf-8")
 
 
+def test_the_mains_frequency_is_read_from_the_spectrum(data):
+    found = {
+        replay_module.Recording(one).line_frequency() for one in data.glob("rest/eegmmidb/*.edf")
+    }
+    assert found == {60}
+
+
 def test_recorded_pulses_are_listed_and_their_artifacts_removed(cli, data, tmp_path):
     path = data / "tms/emg/Example Data 1.vhdr"
     assert cli("replay", path, "--pulse-marker", "S255", "--out", tmp_path / "marked")[0] == 0

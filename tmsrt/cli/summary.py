@@ -47,11 +47,13 @@ def _print_phases(session: Session) -> None:
                 errors[row["condition"]].append(
                     float(row["achieved_deg"]) - float(row["target_deg"])
                 )
+    # What is estimated from before a pulse shares its errors with what fired it.
+    sd = "SD" if "source" in session.info else "SD at least"
     for condition, degrees in errors.items():
         mean, spread = (
             np.degrees(one(np.radians(degrees))) for one in (circular_mean, circular_sd)
         )
         print(
-            f"Phase error, {condition}: mean {mean:+.0f} deg, SD {spread:.0f} deg, "
+            f"Phase error, {condition}: mean {mean:+.0f} deg, {sd} {spread:.0f} deg, "
             f"n = {len(degrees)}"
         )

@@ -187,7 +187,7 @@ class GuardedLoop(Loop):
         book = PulseBook(signals, responses, emit, jitter=profile.timing.jitter)
         stage = Stage(plan, signals, self.guard, book, surround, emit)
         super().__init__(stage, responses, Evidence(stage))
-        stage.now = self._began = self._untroubled_at = now
+        stage.now = self._untroubled_at = now
         self._end_at = math.inf
         self._held: Refusal | None = NOT_STARTED
 
@@ -272,9 +272,10 @@ class GuardedLoop(Loop):
     def _watch_link(
         self, old: NavigatorState | RobotState | None, new: NavigatorState | RobotState, name: str
     ) -> None:
-        if old is not None and old.connected and not new.connected:
+        # With no operator to resume, the guard's own refusal lasts as long as the fault does.
+        is_watched = self.plan.patience is None and self.guard.paused_by is not NOT_STARTED
+        if is_watched and old is not None and old.connected and not new.connected:
             self.guard.pause(Refusal(f"{name}-fault", new.fault or f"the {name} is gone"))
-            self.stage.surround.stop_robot()
 
     def _stream_changed(self, change: StreamChange) -> None:
         if change.connected:
@@ -331,7 +332,7 @@ class GuardedLoop(Loop):
 
     def _keep_duration(self, duration: float, now: float) -> None:
         left = duration - self.signals.count / self.signals.sfreq
-        if left <= _SHORT_TAIL and self.outcome is None:
+        if left <= _SHORT_TAIL and math.isinf(self._end_at):
             self._conclude(Outcome("completed", f"the {duration:g} s asked for are over"))
             self._end_at = now + left
 

@@ -75,13 +75,15 @@ class Recording:
         seconds = int(min(10, self.length / sfreq))
         if stated or sfreq < 125 or seconds < 2:
             return float(stated or 50)
-        data = self.raw.get_data(self.layout.columns("eeg")[:16], stop=round(seconds * sfreq))
+        columns = self.layout.columns("eeg")
+        data = self.raw.get_data(columns[:: 1 + len(columns) // 32], stop=round(seconds * sfreq))
         data = np.nan_to_num(data - data.mean(axis=1, keepdims=True), posinf=0, neginf=0)
-        power = (np.abs(np.fft.rfft(data * np.hanning(data.shape[1]))) ** 2).sum(axis=0)
+        power = np.abs(np.fft.rfft(data * np.hanning(data.shape[1]))) ** 2 + 1e-40
 
         def prominence(hertz: int) -> float:
-            around = power[(hertz - 2) * seconds : (hertz + 2) * seconds + 1]
-            return float(around.max() / (np.median(around) or 1.0))
+            peak = power[:, hertz * seconds - 1 : hertz * seconds + 2].mean(axis=1)
+            around = power[:, (hertz - 2) * seconds : (hertz + 2) * seconds + 1]
+            return float(np.log(peak / np.median(around, axis=1)).mean())
 
         return float(max((50, 60), key=prominence))
 

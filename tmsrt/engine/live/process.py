@@ -94,7 +94,7 @@ def _enter(target: str, packed: list[Any]) -> None:
 @contextmanager
 def _deferred(number: int) -> Iterator[None]:
     """The child inherits the block, so the signal cannot kill it, even during its imports."""
-    if not hasattr(signal, "pthread_sigmask"):
+    if sys.platform == "win32":
         yield
         return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {number})

@@ -6,16 +6,13 @@ with 100 trials at one site; `rest-networks` has 13 participants, 31 channels, 3
 """
 
 import argparse
-import contextlib
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 
+from benchmarks.commands import measured
 from examples.studies import communities, rest_networks
 from examples.studies.simulated_eeg import CAP, Simulator, save, save_table
 
@@ -33,23 +30,14 @@ def rest_table(folder, participants):
 
 
 def run(study, table, participants, jobs):
-    command = [sys.executable, "-c", "from tmsrt.cli import main; main()", "analyze", study, table]
-    start, peak, cpu = time.perf_counter(), 0, {}
-    process = psutil.Popen(
-        [*command, "--out", table.parent / "out", "--jobs", str(jobs)], stdout=subprocess.DEVNULL
+    seconds, cpu, peak = measured(
+        ["analyze", study, table, "--out", table.parent / "out", "--jobs", jobs]
     )
-    while process.poll() is None:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(one.memory_info().rss for one in family))
-            cpu |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
-        time.sleep(0.1)
-    seconds = time.perf_counter() - start
-    passed = process.returncode == 0 and seconds < MOST_SECONDS and peak < MOST_BYTES
+    passed = seconds < MOST_SECONDS and peak < MOST_BYTES
     print(
         f"{'PASS' if passed else 'MISS'} {study}, {participants} participants, {jobs} jobs: "
-        f"{seconds:.0f} s ({MOST_SECONDS}), {sum(cpu.values()):.0f} s of CPU, "
-        f"{peak / 1e9:.2f} GB ({MOST_BYTES / 1e9:g}), exit status {process.returncode}",
+        f"{seconds:.0f} s ({MOST_SECONDS}), {cpu:.0f} s of CPU, "
+        f"{peak / 1e9:.2f} GB ({MOST_BYTES / 1e9:g})",
         flush=True,
     )
     return passed

@@ -1,34 +1,14 @@
 """Replay speed, its growth with length, and the time to start: `python -m benchmarks.replay`."""
 
 import subprocess
-import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 import tmsrt
+from benchmarks.commands import TMSRT, measured
 from benchmarks.live_rig import verdict
 from tmsrt.protocol import Protocol, Single
-
-TMSRT = (sys.executable, "-m", "tmsrt")
-
-
-def timed(*arguments):
-    """Return a whole command's seconds and peak memory."""
-    began, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        (*TMSRT, *arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, process.memory_info().rss)
-        time.sleep(0.02)
-    if process.returncode:
-        raise SystemExit(f"tmsrt {arguments[0]} failed")
-    return time.perf_counter() - began, peak
 
 
 def time_to_start(folder):
@@ -47,16 +27,16 @@ def main():
     results = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for seconds in (10, 180, 1800):  # The first only fills the caches.
+        for seconds in (10, 90, 900):  # The first only fills the caches.
             source = folder / f"{seconds} s"
             tmsrt.run(protocol, "sim-magventure", out=source, duration=seconds, virtual=True)
-            results.append(timed("replay", source, "--out", folder / f"{seconds} s replayed"))
+            results.append(measured(["replay", source, "--out", folder / f"{seconds} s replayed"]))
         starts = [time_to_start(folder / f"demo {number}") for number in range(3)]
-    _, (short, small), (long, large) = results
+    _, (short, _, small), (long, _, large) = results
     print("tmsrt replay of 64 channels x 5 kHz with a pulse every 5 s, start and report included")
-    print(f"   3 min: {short:5.1f} s, {180 / short:3.0f} times real time, {small / 1e6:.0f} MB")
-    print(f"  30 min: {long:5.1f} s, {1800 / long:3.0f} times real time, {large / 1e6:.0f} MB")
-    print(f"  at least 30 times real time: {verdict(1800 / long >= 30)}")
+    print(f"  90 s: {short:5.1f} s, {90 / short:3.0f} times real time, {small / 1e6:.0f} MB")
+    print(f" 900 s: {long:5.1f} s, {900 / long:3.0f} times real time, {large / 1e6:.0f} MB")
+    print(f"  at least 30 times real time: {verdict(900 / long >= 30)}")
     print(
         f"  ten times the length: {long / short:.1f} times the time {verdict(long <= 10 * short)}"
     )

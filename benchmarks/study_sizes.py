@@ -5,17 +5,14 @@ cleaning. Memory is the peak of all its processes together. The aim is minutes a
 """
 
 import argparse
-import contextlib
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import mne
 import numpy as np
-import psutil
 
+from benchmarks.commands import measured
 from benchmarks.study_errors import RATE, wired_trials
 from examples.studies.response_map import response
 from examples.studies.simulated_eeg import Simulator, save, save_table
@@ -90,24 +87,6 @@ def local_activity(folder, quick):
     ]
     title = f"{people} participants x 19 conditions x 63 channels"
     return title, [save_table(rows, folder / "study.tsv")]
-
-
-def measured(arguments):
-    """Return the seconds, the CPU seconds and the peak bytes of a `tmsrt` command."""
-    command = [sys.executable, "-c", "from tmsrt.cli import main; main()", *map(str, arguments)]
-    start, peak, used = time.perf_counter(), 0, {}
-    with tempfile.TemporaryFile() as log:
-        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
-        while process.poll() is None:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(one.memory_info().rss for one in family))
-                used |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
-            time.sleep(0.2)
-        if process.returncode:
-            log.seek(0)
-            raise SystemExit(log.read().decode(errors="replace"))
-    return time.perf_counter() - start, sum(used.values()), peak
 
 
 def main():

@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/.product
 	$(BIN)/tmsrt demo
 
+# Kernels are compiled first, or each worker and each live run would do it again.
 test: .venv/.dev
+	$(BIN)/python -m tests.warm_up
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/.dev

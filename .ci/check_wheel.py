@@ -18,6 +18,7 @@ def check(folder: Path) -> None:
     environment = os.environ | {
         "LSLAPICFG": str(CHECKOUT / "tests" / "loopback.cfg"),
         "TMSRT_HOME": str(folder / "home"),
+        "PYTHONDONTWRITEBYTECODE": "",
     }
 
     def run(*command: object) -> str:

@@ -181,17 +181,19 @@ def test_the_terminal_view_is_operated_by_keys(tmp_path):
     steps = [
         ("Place the coil on C3", "\n"),
         ("Type a number", "39\x7f5\n"),
-        ("block 2", "\x1b[A"),
+        ("2 of 2", "\x1b[A"),
         ("stopped by the operator", "q"),
         ("Report:", ""),
     ]
-    for expected, keys in steps:
-        shown = b""
-        while expected.encode() not in shown:
-            assert select.select([terminal], [], [], 120)[0]
-            shown += os.read(terminal, 65536)
-        os.write(terminal, keys.encode())
-    assert os.waitpid(child, 0)[1] == 0
-    os.close(terminal)
+    deadline = time.monotonic() + 120
+    with open(terminal, "r+b", buffering=0) as screen:  # Closing it ends the run.
+        for expected, keys in steps:
+            shown = b""
+            while expected.encode() not in shown:
+                assert time.monotonic() < deadline, shown[-3000:].decode(errors="replace")
+                if select.select([screen], [], [], 1)[0]:
+                    shown += screen.read(65536)
+            screen.write(keys.encode())
+        assert os.waitpid(child, 0)[1] == 0
     session = tmsrt.Session(tmp_path / "s")
     assert (session.outcome, session.ratings) == ("stopped", {"C3": 35})

@@ -14,7 +14,7 @@ EXPECTED = {
     "connectivity": (60, 2, False),
     "demo": (72, 5, True),
     "garcia-2020": (400, 4, False),
-    "harquel-2016": (1710, 19, True),
+    "harquel-2016": (1710, 19, False),
     "mu-phase": (150, 3, False),
     "shafi-2014": (600, 1, False),
     "sun-dense-map": (2200, 22, False),

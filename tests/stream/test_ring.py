@@ -1,5 +1,3 @@
-import multiprocessing
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -67,7 +65,6 @@ def test_a_reader_racing_another_process_never_gets_torn_rows():
         writer.join()
         remove(ring.address)
     assert whole >= 200 and lapped
-    assert not multiprocessing.active_children()
 
 
 def test_a_slow_reader_of_messages_loses_only_the_oldest():

@@ -61,7 +61,7 @@ def watch_as_log(run: LiveRun, give_up: Callable[[], bool]) -> None:
 
 class _View:
     def __init__(self, run: LiveRun) -> None:
-        self.log: deque[str] = deque(maxlen=8)
+        self.log: deque[str] = deque(maxlen=6)
         self._run = run
         self._frame: NetworkFrame | None = None
         self._digits = ""
@@ -109,10 +109,10 @@ class _View:
             table,
             Text(_printable("\n".join(["", *self.log]), keep="\n")),
         ]
-        if status.question is not None:
+        if status.question is not None:  # It goes on top, since a short terminal crops the end.
             ask = "Type a number, then Enter: " if status.question.rating else "Enter goes on."
-            text = f"\n{status.question.text}\n{ask}{self._digits}"
-            parts.append(Text(_printable(text, keep="\n"), "bold"))
+            text = f"{status.question.text}\n{ask}{self._digits}\n"
+            parts.insert(0, Text(_printable(text, keep="\n"), "bold"))
         rig = plan.profile.name + (" (simulated)" if plan.profile.simulated else "")
         title = Text(_printable(f"{plan.protocol.name} on {rig}"))
         style = "red" if status.armed else "none"

@@ -21,12 +21,17 @@ def echo(stream, trigger_port, pulses, results):
         _, stamps = inlet.pull_chunk(1.0, 5, rows)
         count += 1
         if count % 100 == 0 and count > 1000:
-            port.write(b"\x01")
+            _fire(port)
             causes.append(stamps[-1])
         elif count % 100 == 10:
             port.write(b"\x00")
     port.close()
     results.send(causes)
+
+
+def _fire(port):
+    port.write(b"\x01")
+    time.sleep(0)  # As tmsrt does: the simulator may be waiting for this core.
 
 
 def mne_lsl_threaded(*arguments):
@@ -96,6 +101,6 @@ class _Decider:
             if len(self.causes) == self._pulses:
                 self.done.set()
         elif crossed and now > self._busy_until and len(self.causes) < self._pulses:
-            self.port.write(b"\x01")
+            _fire(self.port)
             self.causes.append(stamp)
             self._fired_at, self._busy_until = now, now + 0.06

@@ -43,6 +43,8 @@ class Stimulus:
 
     def pulses(self) -> tuple[tuple[float, int], ...]:
         """Return each pulse's seconds after the first, and its intensity in %MSO."""
+        if self.count == 1:
+            return ((0.0, self.intensity),)
         if self.shape == "pair" and self.second_intensity is not None:
             return (0.0, self.intensity), (self.interval, self.second_intensity)
         return tuple((index * self.interval, self.intensity) for index in range(self.count))

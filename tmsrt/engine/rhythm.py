@@ -88,12 +88,12 @@ class RhythmTracker:
 
     def advance(self, rows: Floats) -> None:
         estimates = self._estimator.process_rows(rows)
+        self._trace.append(estimates)
         for index in range(_scan(rows, estimates, self._limits, self._state, self._found)):
             row, exact, amplitude, clean = self._found[index].tolist()
             factor = self._signals.factor
             due = exact * factor + self._ahead
             self.crossings.append(Crossing(int(row) * factor, due, amplitude, bool(clean)))
-        self._trace.append(estimates.copy())
 
     def take_trace(self) -> Floats:
         """Return the latest estimates for display, in the columns of the phase ring."""

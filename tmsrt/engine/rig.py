@@ -82,7 +82,10 @@ class StimulatorLink:
             self._device.trigger()
         except DeviceError as failure:
             error = str(failure)  # Part of it may have been written, so it counts as dose.
-        return Triggered(microseconds(self._clock.now()) / 1e6, error)
+        written_at = self._clock.now()
+        # Whatever carries the byte onward may be waiting for this core; the bookkeeping can wait.
+        self._clock.sleep(0)
+        return Triggered(microseconds(written_at) / 1e6, error)
 
     def close(self) -> None:
         try:

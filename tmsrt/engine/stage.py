@@ -7,9 +7,10 @@ in time is `cursor`, a sample number, so what it does is the same however the da
 import math
 import random
 from collections import deque
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from tmsrt._common.arrays import Floats
 from tmsrt.engine.events import JobDone, fields_of
@@ -70,13 +71,12 @@ class Question:
     rating: bool = False
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(NamedTuple):
     """What a proposal is for: cells of its rows, and what would reject it."""
 
     condition: str
-    cells: dict[str, Any] = field(default_factory=dict)
-    checks: Checks = field(default_factory=Checks)
+    cells: Mapping[str, Any] = MappingProxyType({})
+    checks: Checks = Checks()
     in_train: bool = False
 
 
@@ -182,13 +182,11 @@ class Stage:
         self, stimulus: Stimulus, trial: Trial, *, at: float, late: float = math.inf
     ) -> Waiting[list[Entry]]:
         """Propose a trigger at host time `at`, at most `late` after it. Refused gives no entry."""
-        self.wake_at = at
-        try:
-            yield from self.until(at)
-        finally:
-            self.wake_at = math.inf
+        if self.time < at:
+            yield from self._until_exactly(at)
         moment = self._moment(at)
         outcome = self.guard.fire(stimulus, moment, at + late)
+        self.catch_up()
         self._numbers["stimulus"] += 1
         row = {
             "block": self.block,
@@ -196,7 +194,7 @@ class Stage:
             "stimulus": self._numbers["stimulus"],
         }
         self.log("proposal", **row, due=self.sample_for(at), proposed=fields_of(stimulus))
-        cells = row | self._coil_cells() | trial.cells
+        cells = {**row, **self._coil_cells(), **trial.cells}
         if isinstance(outcome, Refusal):
             self._refused(outcome, stimulus, cells, moment)
             return []
@@ -272,6 +270,9 @@ class Stage:
         return self.jobs.pop(number, JobDone(number, "it did not answer in time"))
 
     def _precisely(self, time: float) -> Waiting[None]:
+        yield from self._until_exactly(time)
+
+    def _until_exactly(self, time: float) -> Waiting[None]:
         self.wake_at = time
         try:
             yield from self.until(time)

@@ -116,7 +116,7 @@ class DoseHistory:
     def _extended(self, run: _Run, time: float, intensity: int) -> _Run:
         gap = time - run.end
         if run.shape != "single" or gap + ROUNDING >= self._pause_after(run):
-            return _Run("single", time, time, time, 1, strongest=intensity)
+            return _Run("single", time, time, time, 1, math.inf, 0.0, intensity)
         shortest, longest = min(run.shortest, gap), max(run.longest, gap)
         strongest = max(run.strongest, intensity)
         return _Run("single", run.start, time, time, run.pulses + 1, shortest, longest, strongest)
@@ -156,6 +156,8 @@ class DoseHistory:
 
     def _judge_rest(self, time: float) -> Refusal | None:
         """A foreign pulse begins a new run, but the pause after a pair or burst still holds."""
+        if not self._last_group.pulses:
+            return None
         rule = "pair-interval" if self._last_group.shape == "pair" else "train-pause"
         return self._judge_pause(self._last_group, time, 0.0, rule)
 

@@ -115,6 +115,7 @@ class _PhaseTrigger(Trigger):
         super().__init__(stage)
         self.activity = f"waiting for {rhythm.describe()}"
         self._rhythm, self._test = rhythm, test
+        self._degrees = math.degrees(rhythm.phase)
         self._tracker = RhythmTracker(rhythm, calibration, stage.signals, stage.cursor)
         used = np.flatnonzero(np.abs(calibration.weights) >= 0.1)
         self._used = set(used.tolist())
@@ -133,7 +134,7 @@ class _PhaseTrigger(Trigger):
             at, due, amplitude, clean = crossings.popleft()
             if at < start:
                 continue
-            cells = {"phase_deg": math.degrees(self._rhythm.phase), "amplitude_uv": amplitude * 1e6}
+            cells = {"phase_deg": self._degrees, "amplitude_uv": amplitude * 1e6}
             if not clean or self._used & stage.signals.excluded:
                 stage.activity = "waiting: there is an artifact, or an excluded channel is needed"
             elif not amplitude >= self._tracker.calibration.least_amplitude:

@@ -186,7 +186,7 @@ def test_the_terminal_view_is_operated_by_keys(tmp_path):
         ("Report:", ""),
     ]
     deadline = time.monotonic() + 120
-    with open(terminal, "r+b", buffering=0) as screen:  # Closing it ends the run.
+    with os.fdopen(terminal, "r+b", buffering=0) as screen:  # Closing it ends the run.
         for expected, keys in steps:
             shown = b""
             while expected.encode() not in shown:

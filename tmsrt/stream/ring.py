@@ -26,6 +26,11 @@ class RingAddress:
     dtype: str
 
 
+class _Memory(SharedMemory):
+    def __del__(self) -> None:
+        """Its ring closes it. In a garbage cycle this could otherwise come first, and fail."""
+
+
 class Ring:
     """Rows numbered from 0 for ever, of which the last `capacity` are kept.
 
@@ -48,7 +53,7 @@ class Ring:
     @classmethod
     def shared(cls, capacity: int, width: int, dtype: str = "float32") -> Self:
         """Create a ring in shared memory. Someone must `remove` it in the end."""
-        memory = SharedMemory(create=True, size=_size(capacity, width, dtype))
+        memory = _Memory(create=True, size=_size(capacity, width, dtype))
         ring = cls(capacity, width, dtype, memory)
         ring._rows.fill(0)  # Touch every page now rather than in the loop.
         return ring
@@ -56,14 +61,14 @@ class Ring:
     @classmethod
     def attach(cls, address: RingAddress) -> Self:
         """Open another process's ring for reading."""
-        ring = cls(address.capacity, address.width, address.dtype, SharedMemory(address.name))
+        ring = cls(address.capacity, address.width, address.dtype, _Memory(address.name))
         ring._rows.flags.writeable = False
         return ring
 
     @classmethod
     def take_over(cls, address: RingAddress) -> Self:
         """Open a ring that another process created, as its one writer."""
-        return cls(address.capacity, address.width, address.dtype, SharedMemory(address.name))
+        return cls(address.capacity, address.width, address.dtype, _Memory(address.name))
 
     @property
     def address(self) -> RingAddress:

@@ -7,37 +7,25 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tmsrt._common.arrays import Floats
-from tmsrt._common.channels import find_channel
-from tmsrt._common.errors import InputError
 from tmsrt.engine.blocks.director import Director
 from tmsrt.engine.events import (
-    Command,
     Event,
     JobDone,
     MarkerSeen,
     NetworkResult,
-    StreamChange,
-    Trouble,
 )
 from tmsrt.engine.evidence import Evidence
-from tmsrt.engine.plan import Plan, capabilities_of
+from tmsrt.engine.plan import Plan
 from tmsrt.engine.pulse_book import PulseBook
 from tmsrt.engine.responses import Responses
 from tmsrt.engine.signals import Signals
 from tmsrt.engine.stage import BlockError, PaperStage, Stage, Surround, Waiting
-from tmsrt.safety.dose import DoseHistory, Refusal
-from tmsrt.safety.guard import Guard, PaperGuard, StimulatorPort
-from tmsrt.safety.surroundings import Surroundings
+from tmsrt.safety.dose import DoseHistory
+from tmsrt.safety.guard import PaperGuard
 from tmsrt.session.journal import Record
-from tmsrt_drivers.navigation.interface import NavigatorState, RobotState
-from tmsrt_drivers.stimulator import Discharge, StimulatorState
 
 _DIGEST = 0.01  # s between two rounds of the work that no decision waits for
-_TAIL = 1.5  # s recorded after a protocol's last pulse
-_SHORT_TAIL = 0.6  # s, enough for the evidence of a pulse, when a run is ended early
 _PLAUSIBLE = (0.3e-6, 2e-3)  # V RMS of the median channel
-NOT_STARTED = Refusal("paused", "the protocol has not been started")
-_STOPPED = Refusal("stopped", "stopped by the operator")
 
 
 class Outcome(NamedTuple):
@@ -154,202 +142,3 @@ def paper_loop(
     guard = PaperGuard(DoseHistory(plan.profile.limits, plan.thresholds))
     stage = PaperStage(plan, signals, guard, book, surround, emit)
     return Loop(stage, responses, Evidence(stage), has_blocks=has_blocks)
-
-
-class GuardedLoop(Loop):
-    """The loop of a run on a rig: it also hears the operator and the devices."""
-
-    def __init__(
-        self,
-        plan: Plan,
-        signals: Signals,
-        port: StimulatorPort,
-        surround: Surround,
-        emit: Callable[[Record], None],
-        *,
-        now: float,
-    ) -> None:
-        profile, capabilities = plan.profile, capabilities_of(plan.profile)
-        assert capabilities is not None
-        history = DoseHistory(profile.limits, plan.thresholds)
-        for age, stimulus in plan.earlier:
-            history.record(stimulus, now - age)
-        self.surroundings = Surroundings(
-            profile.limits,
-            signals.clock,
-            max_temperature=capabilities.max_temperature,
-            has_navigator=profile.navigator is not None,
-            has_robot=profile.robot is not None,
-        )
-        self.guard = Guard(history, self.surroundings, capabilities, port)
-        self.guard.pause(NOT_STARTED)
-        responses = Responses(signals, plan.protocol.emg)
-        book = PulseBook(signals, responses, emit, jitter=profile.timing.jitter)
-        stage = Stage(plan, signals, self.guard, book, surround, emit)
-        super().__init__(stage, responses, Evidence(stage))
-        stage.now = self._untroubled_at = now
-        self._end_at = math.inf
-        self._held: Refusal | None = NOT_STARTED
-
-    @property
-    def finished(self) -> bool:
-        return self.stage.now >= self._end_at
-
-    def handle(self, event: Event) -> None:
-        if isinstance(event, StimulatorState):
-            self.guard.observe(event)
-        elif isinstance(event, NavigatorState):
-            self._watch_link(self.surroundings.navigator, event, "navigator")
-            self.surroundings.observe_navigator(event)
-        elif isinstance(event, RobotState):
-            self._watch_link(self.surroundings.robot, event, "robot")
-            self.surroundings.robot = event
-        elif isinstance(event, Discharge):
-            self._evidence.reported(event)
-        elif isinstance(event, Command):
-            self._obey(event)
-        elif isinstance(event, StreamChange):
-            self._stream_changed(event)
-        elif isinstance(event, Trouble):
-            self._troubled(event)
-        else:
-            super().handle(event)
-        self._note_hold()
-
-    def _obey(self, command: Command) -> None:
-        guard, stage, action = self.guard, self.stage, command.action
-        if action == "stop":
-            guard.pause(_STOPPED)
-            guard.disarm(_STOPPED)
-            stage.surround.stop_robot()
-        elif action == "disarm":
-            guard.disarm()
-        elif action == "pause":
-            guard.pause(Refusal("paused", "paused by the operator"))
-        elif action in ("arm", "resume"):
-            self._go_on(arm=action == "arm")
-        elif action == "skip":
-            self.director.skip()
-        elif action == "finish":
-            self._conclude(Outcome("stopped", "ended by the operator"))
-            self._end_soon(_SHORT_TAIL)
-        elif action == "answer":
-            self._answer(command)
-        elif action == "note":
-            self._log("note", text=command.text)
-        else:
-            self._exclude(command.text, action == "exclude")
-
-    def _go_on(self, *, arm: bool) -> None:
-        guard, was_held = self.guard, self.guard.hold is not None
-        if self.outcome is not None:
-            return
-        if arm:
-            guard.arm()
-        if not arm or guard.paused_by is NOT_STARTED:
-            guard.resume()
-        if was_held:
-            self.book.unconfirmed_in_a_row = 0
-            self.stage.send_coil()
-
-    def _answer(self, command: Command) -> None:
-        question, value = self.stage.question, command.value
-        if question is None or question.number != command.number:
-            return  # A second click must not answer the next question.
-        if value is not None and not 0 <= value <= 100:
-            self._log("warning", words=f"a rating is from 0 to 100, not {value:g}")
-        else:
-            self.stage.answers[question.number] = value
-
-    def _exclude(self, name: str, excluded: bool) -> None:
-        try:
-            self.signals.exclude(find_channel(name, self.signals.names), excluded)
-        except InputError as error:
-            self._log("warning", words=str(error))
-        else:
-            self._log("channel", name=name, excluded=excluded)
-
-    def _watch_link(
-        self, old: NavigatorState | RobotState | None, new: NavigatorState | RobotState, name: str
-    ) -> None:
-        # With no operator to resume, the guard's own refusal lasts as long as the fault does.
-        is_watched = self.plan.patience is None and self.guard.paused_by is not NOT_STARTED
-        if is_watched and old is not None and old.connected and not new.connected:
-            self.guard.pause(Refusal(f"{name}-fault", new.fault or f"the {name} is gone"))
-
-    def _stream_changed(self, change: StreamChange) -> None:
-        if change.connected:
-            self.signals.clock.restart()
-            self._broke("gap", self.signals.count, None)
-        else:
-            self.guard.pause(Refusal("stream-lost", change.words))
-        self._log("warning", words=change.words)
-
-    def _troubled(self, trouble: Trouble) -> None:
-        refusal = Refusal(trouble.rule, trouble.words)
-        self._log("warning", words=trouble.words)
-        if trouble.effect == "block":
-            self.surroundings.problems[trouble.rule] = refusal
-        elif trouble.effect == "clear":
-            self.surroundings.problems.pop(trouble.rule, None)
-        elif trouble.effect == "disarm":
-            self.guard.disarm(refusal)
-        elif trouble.effect == "end":
-            self._conclude(Outcome("failed", trouble.words))
-            self._end_soon(_SHORT_TAIL)
-
-    def _broke(self, kind: str, sample: int, seconds: float | None) -> None:
-        super()._broke(kind, sample, seconds)
-        self.surroundings.data_broke(self.stage.now)
-
-    def _conclude(self, outcome: Outcome) -> None:
-        if self.outcome is not None:
-            return
-        self.guard.disarm(Refusal("ended", outcome.words))
-        self.stage.surround.stop_robot()
-        super()._conclude(outcome)
-        # After a failure the operator decides when the recording ends.
-        if outcome.kind == "completed" or self.plan.patience is not None:
-            self._end_soon(_TAIL)
-
-    def _end_soon(self, tail: float) -> None:
-        last = min(self.guard.history.last_pulse, self.stage.now)
-        self._end_at = min(self._end_at, max(self.stage.now, last + tail))
-
-    def _digest(self, now: float) -> None:
-        guard, most = self.guard, self.plan.profile.limits.max_unconfirmed
-        guard.watch(now)
-        self.book.cut_at = guard.train_cut_at
-        super()._digest(now)
-        if self.book.unconfirmed_in_a_row >= most and guard.paused_by is None:
-            words = f"{most} pulses in a row left no evidence; check coil, trigger cable and delay"
-            guard.pause(Refusal("unconfirmed", words))
-        self._note_hold()
-        if self.plan.duration is not None:
-            self._keep_duration(self.plan.duration, now)
-        if self.plan.patience is not None:
-            self._lose_patience(self.plan.patience, now)
-
-    def _keep_duration(self, duration: float, now: float) -> None:
-        left = duration - self.signals.count / self.signals.sfreq
-        if left <= _SHORT_TAIL and math.isinf(self._end_at):
-            self._conclude(Outcome("completed", f"the {duration:g} s asked for are over"))
-            self._end_at = now + left
-
-    def _lose_patience(self, patience: float, now: float) -> None:
-        """With nobody there to mend a fault, the run ends rather than waits for ever."""
-        trouble = self.guard.hold or self.surroundings.data_objection(now) or self.stage.blocked_by
-        if trouble is None or trouble.rule == "coil-heat":
-            self._untroubled_at = now
-        elif now - self._untroubled_at > patience:
-            self._conclude(Outcome("failed", f"{trouble.words}, and no operator is there"))
-
-    def _note_hold(self) -> None:
-        guard = self.guard
-        held = guard.paused_by if guard.hold and guard.hold.rule == "not-armed" else guard.hold
-        held = held or guard.hold
-        if held != self._held and self.outcome is None:
-            self._log("hold", rule=held and held.rule, words=held.words if held else "armed")
-        if held is not None and self._held is None and self.surroundings.is_robot_busy:
-            self.stage.surround.stop_robot()
-        self._held = held

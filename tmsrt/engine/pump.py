@@ -8,7 +8,8 @@ from typing import Any
 
 from tmsrt._common.arrays import Floats
 from tmsrt.engine.events import Command, Event, JobDone, Trouble, microseconds, to_record
-from tmsrt.engine.loop import GuardedLoop, Outcome
+from tmsrt.engine.guarded import GuardedLoop
+from tmsrt.engine.loop import Outcome
 from tmsrt.engine.plan import Plan
 from tmsrt.engine.rig import NavigationLink, StimulatorLink
 from tmsrt.engine.signals import Signals

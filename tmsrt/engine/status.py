@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tmsrt.clean.quality import ChannelQuality
-from tmsrt.engine.loop import GuardedLoop, Outcome
+from tmsrt.engine.guarded import GuardedLoop
+from tmsrt.engine.loop import Outcome
 from tmsrt.engine.stage import Question
 from tmsrt.navigation.geometry import PoseError
 from tmsrt.protocol.timeline import Span

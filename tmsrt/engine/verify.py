@@ -15,7 +15,7 @@ from tmsrt._common.errors import InputError, RunError
 from tmsrt._common.progress import progress_bar
 from tmsrt._common.tsv import tsv_line
 from tmsrt.engine.events import JobDone, NetworkResult, from_record
-from tmsrt.engine.loop import GuardedLoop
+from tmsrt.engine.guarded import GuardedLoop
 from tmsrt.engine.offline import NoRig
 from tmsrt.engine.plan import Plan
 from tmsrt.engine.signals import Signals

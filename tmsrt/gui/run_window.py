@@ -9,8 +9,8 @@ from PyQt6.QtGui import QCloseEvent, QDesktopServices
 from PyQt6.QtWidgets import QPushButton
 
 from tmsrt.engine.events import Action, Command
+from tmsrt.engine.guarded import NOT_STARTED
 from tmsrt.engine.live.feed import Feed, FeedAddress
-from tmsrt.engine.loop import NOT_STARTED
 from tmsrt.engine.plan import Plan
 from tmsrt.engine.status import Status
 from tmsrt.engine.wording import minutes

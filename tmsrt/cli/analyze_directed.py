@@ -1,16 +1,13 @@
 """`tmsrt analyze directed`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from tmsrt._common.errors import InputError
 from tmsrt.cli import analyze_options as shared
 
 _Span = Annotated[tuple[float, float], Option(metavar="FROM TO", help="In milliseconds.")]
-_BAND = re.compile(r"(\d+\.?\d*)\s*-\s*(\d+\.?\d*)\s*(hz)?", re.IGNORECASE)
 
 
 def directed(
@@ -27,10 +24,7 @@ def directed(
     space: Annotated[
         str, Option(metavar="NAME", help="sources, or channels as they are.")
     ] = "sources",
-    band: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=LOW-HIGH", help="In Hz, instead of the paper's three; repeat it."),
-    ] = None,
+    band: shared.Bands = None,
     baseline_ms: _Span = (-300, 0),
     early_ms: _Span = (20, 320),
     late_ms: _Span = (320, 620),
@@ -54,11 +48,7 @@ def directed(
     cache: shared.CacheFolder = None,
 ) -> None:
     """Directed flow and its tie to structure (Amico et al. 2017)."""
-    bands = {}
-    for name, edges in shared.named(band, "--band", "alpha=8-12").items():
-        if not (match := _BAND.fullmatch(edges)):
-            raise InputError(f'--band {name} is "{edges}"; write its edges in Hz, like 8-12')
-        bands[name] = (float(match[1]), float(match[2]))
+    bands = shared.bands(band)
 
     from tmsrt.studies import analyze_directed
 
@@ -70,7 +60,7 @@ def directed(
         atlas=atlas,
         atlas_names=atlas_names,
         space=space,
-        bands=bands or None,
+        bands=bands,
         windows=(shared.seconds(baseline_ms), shared.seconds(early_ms), shared.seconds(late_ms)),
         order=order,
         update=update,

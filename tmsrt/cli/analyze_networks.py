@@ -1,22 +1,15 @@
 """`tmsrt analyze communities` and `tmsrt analyze rest-networks`."""
 
-import re
 from typing import Annotated, Any
 
 from typer import Option
 
-from tmsrt._common.errors import InputError
 from tmsrt.cli import analyze_options as shared
 
-_Bands = Annotated[
-    list[str] | None,
-    Option(metavar="NAME=LOW-HIGH", help="In Hz, instead of the paper's bands; repeat it."),
-]
 _Scale = Annotated[
     list[float] | None,
     Option(metavar="X", help="Use this instead of the paper's sweep; repeat it to sweep your own."),
 ]
-_EDGES = re.compile(r"(\d+\.?\d*)\s*[-–]\s*(\d+\.?\d*)\s*(hz)?", re.IGNORECASE)
 
 
 def communities(
@@ -25,7 +18,7 @@ def communities(
     space: Annotated[
         str, Option(metavar="NAME", help="sources, or channels as they are.")
     ] = "sources",
-    band: _Bands = None,
+    band: shared.Bands = None,
     span_ms: Annotated[
         float, Option(metavar="MS", help="How far the windows run each side of the pulse.")
     ] = 1000,
@@ -45,7 +38,7 @@ def communities(
     cache: shared.CacheFolder = None,
 ) -> None:
     """How communities reconfigure around a pulse (Garcia et al. 2020)."""
-    bands = _bands(band)
+    bands = shared.bands(band)
     scale: dict[str, Any] = {k: v for k, v in {"gamma": gamma, "omega": omega}.items() if v}
 
     from tmsrt.studies import analyze_communities
@@ -87,7 +80,7 @@ def rest_networks(
         list[str] | None, Option(metavar="A,B,...", help="Leave these channels out.")
     ] = None,
     montage: shared.Montage = None,
-    band: _Bands = None,
+    band: shared.Bands = None,
     segment_ms: Annotated[float, Option(metavar="MS", help="Length of a segment.")] = 3000,
     max_lag_ms: Annotated[float, Option(metavar="MS", help="The greatest lag either way.")] = 300,
     threshold: Annotated[
@@ -101,7 +94,7 @@ def rest_networks(
     cache: shared.CacheFolder = None,
 ) -> None:
     """Resting networks before and after stimulation (Shafi et al. 2014)."""
-    bands = _bands(band)
+    bands = shared.bands(band)
 
     from tmsrt.studies import analyze_rest_networks
 
@@ -125,15 +118,6 @@ def rest_networks(
         progress=True,
     )
     shared.announce(result)
-
-
-def _bands(given: list[str] | None) -> dict[str, tuple[float, float]] | None:
-    bands = {}
-    for name, edges in shared.named(given, "--band", "alpha=8-12").items():
-        if not (match := _EDGES.fullmatch(edges)):
-            raise InputError(f'--band {name} is "{edges}"; write its edges in Hz, like 8-12')
-        bands[name] = (float(match[1]), float(match[2]))
-    return bands or None
 
 
 def _names(given: list[str] | None) -> list[str]:

@@ -1,5 +1,6 @@
 """The arguments that every study's command takes, and what it prints at the end."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,6 +50,11 @@ Atlas = Annotated[
 AtlasNames = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The names of a NIfTI atlas's regions.")
 ]
+Bands = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=LOW-HIGH", help="In Hz, instead of the paper's bands; repeat it."),
+]
+_EDGES = re.compile(r"(\d+\.?\d*)\s*[-–]\s*(\d+\.?\d*)\s*(hz)?", re.IGNORECASE)
 
 
 def named(values: list[str] | None, option: str, example: str) -> dict[str, str]:
@@ -60,6 +66,16 @@ def named(values: list[str] | None, option: str, example: str) -> dict[str, str]
             raise InputError(f'{option} "{text}" needs a name of its own, as in {option} {example}')
         found[name] = value
     return found
+
+
+def bands(given: list[str] | None) -> dict[str, tuple[float, float]] | None:
+    """Read `--band alpha=8-12`; None leaves the study its own bands."""
+    found = {}
+    for name, edges in named(given, "--band", "alpha=8-12").items():
+        if not (match := _EDGES.fullmatch(edges)):
+            raise InputError(f'--band {name} is "{edges}"; write its edges in Hz, like 8-12')
+        found[name] = (float(match[1]), float(match[2]))
+    return found or None
 
 
 def seconds(milliseconds: tuple[float, float]) -> tuple[float, float]:

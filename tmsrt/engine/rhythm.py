@@ -57,7 +57,7 @@ def calibrate(rhythm: Rhythm, rest: Floats, signals: Signals, ahead: float) -> C
         )
     least = max(float(np.percentile(amplitudes, rhythm.min_amplitude)), float(accurate[0]))
     usual = np.percentile(np.abs(rest[:: max(1, len(rest) // 5000)]), 90, axis=0)
-    limits = np.maximum(rhythm.max_signal, 4 * usual)
+    limits = np.maximum(rhythm.max_signal, 4 * usual).astype(np.float64)  # as `_scan` is warmed up
     return Calibration(estimator, ahead, weights, least, limits)
 
 

@@ -61,6 +61,11 @@ def test_files_as_people_save_them_read_the_same(tmp_path, saved):
     assert read(tmp_path, saved) == read(tmp_path, TEXT)
 
 
+def test_a_file_in_two_encodings_is_refused_and_not_garbled(tmp_path):
+    with pytest.raises(InputError, match="UTF-8 but for a character in line 5"):
+        read(tmp_path, TEXT.encode().replace(b'"1.5 min"', b'"1.5 min"  # \xe9'))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -7,6 +7,7 @@ from pathlib import Path
 from tmsrt._common.errors import InputError
 
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}")
+_UTF8_ACCENT = re.compile(rb"[\xc2\xc3][\x80-\xbf]")  # "Ã©" or "Âµ" if read as Windows-1252
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +36,11 @@ def read_text(path: Path, *, what: str, max_bytes: int) -> str:
         raise InputError(f'the {what} "{path}" is not readable text; save it as UTF-8') from error
     if encoding == "cp1252" and _GARBLED.search(text):
         raise InputError(f'the {what} "{path}" is in an unknown code page; save it as UTF-8')
+    if encoding == "cp1252" and _UTF8_ACCENT.search(data):
+        line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(
+            f'the {what} "{path}" is UTF-8 but for a character in line {line}; type that again'
+        )
     if "\0" in text:
         raise InputError(f'the {what} "{path}" is not a text file; save it as UTF-8 text')
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

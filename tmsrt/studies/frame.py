@@ -16,7 +16,7 @@ from tmsrt._common.progress import progress_bar
 from tmsrt._common.tsv import write_tsv
 from tmsrt._version import __version__
 from tmsrt.studies.cache import Arrays, Cache, fingerprint
-from tmsrt.studies.inputs import Entry, PathLike
+from tmsrt.studies.inputs import Entry, PathLike, simulated_among
 from tmsrt.studies.workers import Arguments, Work, Workers
 
 Rows = list[dict[str, Any]]
@@ -107,6 +107,8 @@ class Study:
         self._computed = self._reused = 0
         self._progress = computing.get("progress", False)
         self._claimed = self._check_folder()
+        if simulated := simulated_among(entries):  # A wildcard easily takes in a rehearsal.
+            self.warn(f"Simulated, not real EEG: {', '.join(path.name for path in simulated)}.")
         self._cache = Cache(Path(computing.get("cache") or self.path / "cache").expanduser())
         self._workers = Workers(computing.get("jobs", 1), computing.get("scheduler"))
 
@@ -180,7 +182,7 @@ class Study:
         settings = self._record["settings"]
         self.page.heading("Settings and files")
         if isinstance(settings, dict):
-            self.page.facts(settings)
+            self.page.facts({name: _in_words(value) for name, value in settings.items()})
         self.page.text(f"Beside this report: {', '.join([*files, _RECORD])}.")
         self.page.write(self.path / "report.html")
         self._write_record(finished=True)
@@ -235,3 +237,13 @@ def _readable(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_readable(item) for item in value]
     return str(value) if isinstance(value, Path) else value
+
+
+def _in_words(value: Any, *, nested: bool = False) -> str:
+    if isinstance(value, dict):
+        text = "; ".join(f"{key}: {_in_words(item, nested=True)}" for key, item in value.items())
+    elif isinstance(value, list):
+        text = ", ".join(_in_words(item, nested=True) for item in value)
+    else:
+        return "n/a" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+    return f"({text})" if nested and text else text or "n/a"

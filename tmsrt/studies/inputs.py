@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from tmsrt._common.errors import InputError
 from tmsrt._common.table import Row, read_table
@@ -162,11 +163,23 @@ def _locate(row: Row, column: str, folder: Path) -> Path:
     return found.resolve()
 
 
-def _participant_of(path: Path) -> str | None:
-    if (path / "session.json").is_file():
-        from tmsrt.session import Session
+def simulated_among(entries: Iterable[Entry]) -> list[Path]:
+    """Return the sessions that ran on a simulated rig, each once."""
+    paths = dict.fromkeys(entry.path for entry in entries)
+    return [path for path in paths if _session_info(path).get("simulated")]
 
-        return Session(path).info.get("participant") or None
+
+def _session_info(path: Path) -> dict[str, Any]:
+    if not (path / "session.json").is_file():
+        return {}
+    from tmsrt.session import Session
+
+    return Session(path).info
+
+
+def _participant_of(path: Path) -> str | None:
+    if info := _session_info(path):
+        return info.get("participant") or None
     match = _BIDS_SUBJECT.match(path.name)
     return match[0] if match else None
 

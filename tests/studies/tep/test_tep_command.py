@@ -107,6 +107,7 @@ def test_a_simulated_mapping_session_gives_a_response_at_the_target_and_none_in_
     preset = Light(window=(-0.4, 0.6), rate=500)
     result = analyze_tep(session.path, out=tmp_path / "out", preset=preset, channels=["C3"])
     real, sham = result.tables["summary"]
+    assert result.warnings[0] == "Simulated, not real EEG: session."
     assert (real["target"], real["sham"], sham["sham"]) == ("C3", False, True)
     assert real["trials"] >= 29
     assert real["response_p"] < 0.05 < sham["response_p"]

@@ -81,7 +81,10 @@ def _pick(designs: Sequence[Design], **about: str) -> list[Design]:
 
 def _tests(page: Page, anova: Rows) -> None:
     if anova:
-        page.text("Repeated-measures ANOVA, each on its own; p_corrected is Greenhouse-Geisser's.")
+        page.text(
+            "Repeated-measures ANOVA, each on its own; p_corrected is Greenhouse-Geisser's. In a "
+            "graph, kinds of connection differ by their length alone, even if nothing has changed."
+        )
         rows = [{"grouping": "", "band": ""} | row for row in anova]
         show_significant(page, rows, _ANOVA, by="p_corrected")
 

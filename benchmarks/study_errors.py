@@ -207,7 +207,7 @@ def main():
         weights = np.loadtxt(ANATOMY / "strucMatrix_ctx.csv", delimiter=",")
         rates = directed_null(5 * scale, "channels", Matrix(weights[:8, :8]))
         passed += verdicts("directed, 8 channels", rates)
-        rates = directed_null(2, "sources", Matrix(weights))
+        rates = directed_null(4 * scale, "sources", Matrix(weights))
         passed += verdicts("directed, 68 regions from 32 channels", rates) + connectome_verdict()
     return 0 if all(passed) else 1
 

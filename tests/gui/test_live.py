@@ -96,6 +96,7 @@ def test_from_set_up_through_arm_pause_and_stop_and_back(qtbot, tmp_path, window
 
         until(lambda: windows_here[1:])
         connection, *arguments = windows_here[1]
+        until(lambda: any((tmp_path / "s").glob("*/journal.jsonl")))  # The window is the slower.
         window = RunWindow(Link(connection), *arguments)
         window.present()
         until(lambda: window.status.seconds > 1 and not setup.isVisible())

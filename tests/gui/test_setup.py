@@ -42,6 +42,16 @@ def test_only_an_accepted_plan_can_start(qtbot, setup, tmp_path):
     judged(form.profile, "nowhere", "no profile file", may_start=False)
 
 
+def test_the_demos_blocks_fit_on_a_small_screen(qtbot, setup):
+    setup.resize(1346, 718)
+    enter(setup.form.protocol, "demo")
+    qtbot.waitUntil(setup.start.isEnabled, timeout=60_000)
+    qtbot.wait(50)
+    table = setup.blocks
+    assert table.topLevelItemCount() == 4
+    assert table.visualItemRect(table.topLevelItem(3)).bottom() < table.viewport().height()
+
+
 def test_a_threshold_does_not_pass_to_the_next_participant(setup):
     form = setup.form
     enter(form.participant, "P1")

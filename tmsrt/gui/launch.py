@@ -99,7 +99,7 @@ class WindowKeeper:
                 run.send(message)
             elif message is Word.CLOSED:
                 break
-            if message is Word.HEARTBEAT and self._setup is not None and not is_ready:
+            if message in (Word.HEARTBEAT, Word.READY) and self._setup and not is_ready:
                 self._setup.tell(Word.HIDE)
             is_ready |= message is Word.READY
             # Nobody can arm from a window that is still opening, so its silence is no fault.

@@ -77,8 +77,9 @@ class SetupWindow(QWidget):
         for figure in self.figures:
             figure.setFixedHeight(80)
         about = row(heading("Protocol"), self.about, gap=14)
-        plan = card(column(about, self.timeline, self.blocks, self.notes, gap=8, margin=14))
-        main = column(verdict, row(*self.figures, gap=8), plan, self.checks, gap=8)
+        plan = column(about, self.timeline, self.blocks, self.notes, gap=8, margin=14)
+        plan.setStretchFactor(self.blocks, 1)
+        main = column(verdict, row(*self.figures, gap=8), card(plan), self.checks, gap=8)
         main.setStretch(2, 6)
         main.setStretch(3, 5)
         self.setLayout(column(top, self.last, row(side, main, gap=8), gap=8, margin=10))

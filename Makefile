@@ -1,15 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test kernels lint wheel-check
 
 demo: .venv/.product
 	$(BIN)/tmsrt demo
 
-# Kernels are compiled first, or each worker and each live run would do it again.
-test: .venv/.dev
-	$(BIN)/python -m tests.warm_up
+test: kernels
 	$(BIN)/pytest -q -n 3 --dist worksteal
+
+# Compiled once, or each test worker and each live run would do it again.
+kernels: .venv/.dev
+	$(BIN)/python -m tests.warm_up
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -17,7 +19,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-wheel-check: .venv/.dev
+wheel-check: | $(BIN)/python
 	$(BIN)/python .ci/check_wheel.py
 
 $(BIN)/python:

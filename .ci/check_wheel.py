@@ -28,7 +28,7 @@ def check(folder: Path) -> None:
 
     source: object = f"git+{CHECKOUT.as_uri()}"
     if "--git" not in sys.argv:
-        run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, CHECKOUT)
+        run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", folder, CHECKOUT)
         source = next(folder.glob("*.whl"))
     venv.create(folder / "venv")
     pip = (sys.executable, "-m", "pip", "--python", scripts / "python")

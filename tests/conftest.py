@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -22,6 +23,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """A full collection of all that the tests import would stall simulators in this process."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

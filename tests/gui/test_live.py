@@ -100,6 +100,10 @@ def test_from_set_up_through_arm_pause_and_stop_and_back(qtbot, tmp_path, window
         window = RunWindow(Link(connection), *arguments)
         window.present()
         until(lambda: window.status.seconds > 1 and not setup.isVisible())
+        # Building the panels starves the simulators, which share this process; let them recover.
+        built_at = window.status.seconds
+        until(lambda: window.status.seconds > built_at + 3)
+        until(lambda: window.readouts.stimulator.detail == "Device says: disarmed")
         assert not unit.armed and not unit.discharges
         press("arm")
         until(lambda: len(unit.discharges) >= 2 and window.readouts.stimulator.value == "40 %MSO")

@@ -37,7 +37,9 @@ def check(folder: Path) -> None:
     tmsrt = scripts / "tmsrt"
     for profile in ("sim-magstim", "sim-magventure"):
         assert "Accepted" in run(tmsrt, "check", "mu-phase", "--profile", profile)
-    assert "pulse delivered" in run(tmsrt, "demo", "--headless", "--duration", 16, "--out", "demo")
+    first_start = run(tmsrt, "demo", "--headless", "--duration", 16, "--out", "demo")
+    assert "pulse delivered" in first_start
+    assert "compiling kernels" in first_start and "compiled during the run" not in first_start
     assert "Verified" in run(tmsrt, "replay", "demo", "--verify", "--out", "replay")
     assert (folder / "replay" / "report.html").exists()
     print("The installed package works.")

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from tmsrt._common.errors import InputError
 from tmsrt._common.table import Row, read_table
@@ -165,21 +164,22 @@ def _locate(row: Row, column: str, folder: Path) -> Path:
 
 def simulated_among(entries: Iterable[Entry]) -> list[Path]:
     """Return the sessions that ran on a simulated rig, each once."""
-    paths = dict.fromkeys(entry.path for entry in entries)
-    return [path for path in paths if _session_info(path).get("simulated")]
-
-
-def _session_info(path: Path) -> dict[str, Any]:
-    if not (path / "session.json").is_file():
-        return {}
     from tmsrt.session import Session
+    from tmsrt.session.formats.folder import session_folder_of
 
-    return Session(path).info
+    folders = dict.fromkeys(session_folder_of(entry.path) for entry in entries)
+    return [
+        folder
+        for folder in folders
+        if folder and (folder / "session.json").is_file() and Session(folder).info.get("simulated")
+    ]
 
 
 def _participant_of(path: Path) -> str | None:
-    if info := _session_info(path):
-        return info.get("participant") or None
+    if (path / "session.json").is_file():
+        from tmsrt.session import Session
+
+        return Session(path).info.get("participant") or None
     match = _BIDS_SUBJECT.match(path.name)
     return match[0] if match else None
 

@@ -8,6 +8,7 @@ import tmsrt
 from tests.clean.toy_eeg import NAMES, correlation, response, toy_raw
 from tmsrt.anatomy import positions_for
 from tmsrt.clean.offline import Light
+from tmsrt.studies.inputs import Entry, simulated_among
 from tmsrt.studies.tep import analyze_tep
 
 PULSES = np.arange(1, 81) * 1.2
@@ -108,6 +109,7 @@ def test_a_simulated_mapping_session_gives_a_response_at_the_target_and_none_in_
     result = analyze_tep(session.path, out=tmp_path / "out", preset=preset, channels=["C3"])
     real, sham = result.tables["summary"]
     assert result.warnings[0] == "Simulated, not real EEG: session."
+    assert simulated_among([Entry(session.path / "eeg.vhdr")]) == [session.path]
     assert (real["target"], real["sham"], sham["sham"]) == ("C3", False, True)
     assert real["trials"] >= 29
     assert real["response_p"] < 0.05 < sham["response_p"]

@@ -285,3 +285,14 @@ def test_with_no_operator_a_fault_ends_the_run(tmp_path):
     with pytest.raises(RunError, match="may still be armed: disarm it by hand"):
         run.close()
     assert Session(tmp_path / "session").outcome == "failed"
+
+
+@pytest.mark.parametrize("disarms", [False, True])
+def test_a_run_whose_time_is_up_says_if_it_was_on_hold(tmp_path, disarms):
+    run = start(tmp_path, STEADY, duration=10)
+    run.advance(5)
+    run.rig.stimulator.unit.set_fault("self-disarm", disarms)
+    run.advance()
+    reason = closed_whole(run).info["reason"]
+    assert reason.startswith("the 10 s asked for are over")
+    assert ("on hold" in reason) == ("disarmed itself" in reason) == disarms

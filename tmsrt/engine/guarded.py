@@ -208,7 +208,10 @@ class GuardedLoop(Loop):
     def _keep_duration(self, duration: float, now: float) -> None:
         left = duration - self.signals.count / self.signals.sfreq
         if left <= _SHORT_TAIL and math.isinf(self._end_at):
-            self._conclude(Outcome("completed", f"the {duration:g} s asked for are over"))
+            words = f"the {duration:g} s asked for are over"
+            if self.guard.hold is not None:
+                words += f", with stimulation on hold ({self.guard.hold.words})"
+            self._conclude(Outcome("completed", words))
             self._end_at = now + left
 
     def _lose_patience(self, patience: float, now: float) -> None:

@@ -27,7 +27,8 @@ TERMINATIONS = tuple(
 
 def pipe(*, duplex: bool = True) -> tuple[Connection, Connection]:
     """Return two ends; without `duplex`, the first only receives and the second only sends."""
-    return _CONTEXT.Pipe(duplex)
+    ends: tuple[Any, Any] = _CONTEXT.Pipe(duplex)  # On Windows they are of a twin class.
+    return ends
 
 
 def start_process(name: str, target: str, *arguments: Any) -> BaseProcess:

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import tmsrt
 from benchmarks import study_errors
 from examples.studies import response_map as example
 from examples.studies.simulated_eeg import Simulator, save, save_table
+from tests.engine.rigs import protocol_of, small_rig
 from tests.studies.epoch_files import save_responses
 from tmsrt.anatomy import desikan_killiany
 from tmsrt.navigation import scalp_target
+from tmsrt.protocol import Rest
 from tmsrt.studies import analyze_response_map
 from tmsrt.studies.response_map import measures, similarity
 from tmsrt.studies.response_map.rest import rest_connectivity
@@ -88,6 +91,21 @@ def test_measures_differ_where_planted(result):
     assert "pain" in p
     assert "rest alpha envelope" in p
     assert not {"note", "quality", "angle"} & set(p)
+
+
+def test_a_rest_from_a_simulated_rig_is_named(folder, tmp_path):
+    rig = small_rig(simulation={"channels": 32})
+    rest = tmsrt.run(protocol_of(Rest(duration=35)), rig, out=tmp_path / "rehearsal", virtual=True)
+    result = analyze_response_map(
+        folder / "map-epo.fif",
+        out=tmp_path / "out",
+        conditions=folder / "conditions.tsv",
+        rest=rest.path,
+        rest_vertices=20,
+        runs=5,
+        permutations=19,
+    )
+    assert "Simulated, not real EEG: rehearsal." in result.warnings
 
 
 def test_the_field_region_is_what_passes_70_v_per_m(result, folder):

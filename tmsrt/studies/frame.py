@@ -107,8 +107,7 @@ class Study:
         self._computed = self._reused = 0
         self._progress = computing.get("progress", False)
         self._claimed = self._check_folder()
-        if simulated := simulated_among(entries):  # A wildcard easily takes in a rehearsal.
-            self.warn(f"Simulated, not real EEG: {', '.join(path.name for path in simulated)}.")
+        self.warn_of_simulated(entries)
         self._cache = Cache(Path(computing.get("cache") or self.path / "cache").expanduser())
         self._workers = Workers(computing.get("jobs", 1), computing.get("scheduler"))
 
@@ -170,6 +169,10 @@ class Study:
         """Put a warning in the report, the result and the command's output."""
         self._warnings.append(text)
         self.page.warning(text)
+
+    def warn_of_simulated(self, entries: Sequence[Entry]) -> None:
+        if simulated := simulated_among(entries):  # A wildcard easily takes in a rehearsal.
+            self.warn(f"Simulated, not real EEG: {', '.join(path.name for path in simulated)}.")
 
     def finish(self) -> StudyResult:
         """Write the tables, the arrays and the report."""

@@ -158,6 +158,7 @@ def analyze_response_map(
     with Study(
         "response-map", "Map of TMS responses", out, entries, settings, **computing
     ) as study:
+        study.warn_of_simulated(imports.rest)
         for text in warnings:
             study.warn(text)
         # Before the long cleaning, so that a fault in these files shows at once.

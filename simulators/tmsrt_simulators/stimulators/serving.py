@@ -39,6 +39,9 @@ class Outlet(ABC):
 class PtyOutlet(Outlet):
     """A pty cannot vanish and come back under its name, so unplugged it only falls silent."""
 
+    _ours: int
+    _theirs: int
+
     def __init__(self, cable: Cable) -> None:
         super().__init__(cable)
         if sys.platform == "win32":

@@ -1,7 +1,9 @@
 """Serial ports, opened so that no control line rises."""
 
 import contextlib
+import os
 import socket
+import sys
 from collections.abc import Callable
 from typing import Protocol
 
@@ -47,7 +49,11 @@ class SerialPort:
         except Exception as error:  # termios.error and ValueError come through pyserial as they are
             raise OSError(str(error)) from error
         self._port = port
-        if (connection := getattr(port, "_socket", None)) is not None:
+        connection = getattr(port, "_socket", None)
+        self._writes_directly = sys.platform != "win32" and (
+            type(port) is serial.Serial or connection is not None
+        )
+        if connection is not None:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         elif (hurry := getattr(port, "set_low_latency_mode", None)) is not None:
             # Spares an FTDI adapter's 16 ms wait on replies; most other ports have no such mode.
@@ -58,7 +64,16 @@ class SerialPort:
         return self._port.read(_READ_LIMIT)
 
     def write(self, data: bytes) -> None:
-        self._port.write(data)
+        if not (self._writes_directly and self._port.is_open):
+            self._port.write(data)
+            return
+        # pyserial reports a time-out if the host stalls in its write, though every byte has gone.
+        try:
+            written = os.write(self._port.fileno(), data)
+        except BlockingIOError:
+            written = 0
+        if written < len(data):
+            raise OSError("the port takes no more bytes")
 
     def set_rts(self, asserted: bool) -> None:
         self._port.rts = asserted

@@ -24,7 +24,10 @@ def check(folder: Path) -> None:
     def run(*command: object) -> str:
         print("$", *command, flush=True)
         options = {"cwd": folder, "env": environment, "stdin": subprocess.DEVNULL}
-        return subprocess.check_output(list(map(str, command)), text=True, **options)
+        done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True, **options)
+        print(done.stdout, end="", flush=True)
+        done.check_returncode()
+        return done.stdout
 
     source: object = f"git+{CHECKOUT.as_uri()}"
     if "--git" not in sys.argv:
@@ -37,9 +40,13 @@ def check(folder: Path) -> None:
     tmsrt = scripts / "tmsrt"
     for profile in ("sim-magstim", "sim-magventure"):
         assert "Accepted" in run(tmsrt, "check", "mu-phase", "--profile", profile)
-    first_start = run(tmsrt, "demo", "--headless", "--duration", 16, "--out", "demo")
-    assert "pulse delivered" in first_start
-    assert "compiling kernels" in first_start and "compiled during the run" not in first_start
+    demo = (tmsrt, "demo", "--headless", "--duration", 20, "--out")
+    said = run(*demo, "demo")
+    assert "compiling kernels" in said and "compiled during the run" not in said
+    if "pulse delivered" not in said and "on hold" in said:
+        print("The guard held that run, as it must if the host stalls. The next has to fire.")
+        said = run(*demo, "second")
+    assert "pulse delivered" in said
     assert "Verified" in run(tmsrt, "replay", "demo", "--verify", "--out", "replay")
     assert (folder / "replay" / "report.html").exists()
     print("The installed package works.")

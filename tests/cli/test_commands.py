@@ -2,6 +2,7 @@ import os
 import re
 import subprocess
 import sys
+import warnings
 
 import mne
 import pytest
@@ -13,13 +14,17 @@ TMSRT = (sys.executable, "-m", "tmsrt")
 
 @pytest.mark.live
 def test_the_headless_demo_fires_phase_locked_pulses_and_verifies(cli, tmp_path):
-    out = tmp_path / "démo run"
-    command = (*TMSRT, "demo", "--headless", "--duration", "30", "--out", out)
-    done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
-    assert (done.returncode, done.stderr) == (0, "")
+    for out in (tmp_path / "démo run", tmp_path / "démo again"):
+        command = (*TMSRT, "demo", "--headless", "--duration", "30", "--out", out)
+        done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        assert (done.returncode, done.stderr) == (0, ""), done.stdout
+        # A host that freezes for a second must disarm the run, and then shows nothing of phase.
+        if "on hold" not in done.stdout:
+            break
+        warnings.warn(f"the guard held a demo:\n{done.stdout}", stacklevel=1)
     session = tmsrt.Session(out)
     locked = [one for one in session.pulses if one.status == "delivered" and one.phase_deg == 180]
-    assert len(locked) >= 5
+    assert len(locked) >= 5, done.stdout
     assert abs(int(re.search(r"Phase error.*mean (\S+) deg", done.stdout)[1])) < 30
     assert not any("compiled" in one["words"] for one in session.events("warning"))
     raw = mne.io.read_raw_brainvision(out / "eeg.vhdr", verbose="error")

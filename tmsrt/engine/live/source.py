@@ -68,8 +68,9 @@ class Source:
         assert self._inlet is not None
         try:
             self._inlet.start()
-        except StreamLostError as error:
-            raise RunError(str(error)) from error
+        except StreamLostError:
+            self._inlet = None
+            self._report_loss("did not open")
 
     def pull(self, timeout: float) -> tuple[Floats, float] | None:
         if self._inlet is None:

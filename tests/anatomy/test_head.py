@@ -1,8 +1,11 @@
+import csv
+
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.anatomy.test_atlas import volume
 from tmsrt import anatomy
 from tmsrt._common.errors import InputError
 from tmsrt.anatomy.boundary import dipole_gain, scalp_transfer
@@ -115,3 +118,32 @@ def test_forward_models_that_do_not_fit(forward, names, tmp_path, atlas):
     inverse = anatomy.minimum_norm(anatomy.head_model(names, forward=forward))
     with pytest.raises(InputError, match="another cortex"):
         anatomy.region_time_series(np.ones((64, 3)), inverse, atlas)
+
+
+def test_a_study_uses_the_users_forward_model_and_volume_atlas(cli, forward, names, tmp_path):
+    """A source planted in the right hemisphere, with MNE's own gain as the truth."""
+    made = mne.convert_forward_solution(mne.read_forward_solution(forward), force_fixed=True)
+    scalp = made["sol"]["data"][:, np.argmax(made["source_rr"] @ [1, 0, 1])]
+    times = np.arange(-100, 150) / 250
+    wave = 1e-5 * np.exp(-(((times - 0.1) / 0.02) ** 2))
+    trials = np.random.default_rng(0).normal(0, 1e-6, (20, 64, 250))
+    trials += np.outer(scalp / np.abs(scalp).max(), wave)
+    epochs = mne.EpochsArray(trials, mne.create_info(names, 250, "eeg"), tmin=times[0])
+    epochs.save(tmp_path / "planted-epo.fif")
+    halves = np.ones((24, 28, 22), "i2")
+    halves[:12] = 2
+    (tmp_path / "names.csv").write_text("index,name\n1,Left\n2,Right\n", encoding="utf-8")
+    command = ("analyze", "tep", tmp_path / "planted-epo.fif", "--sources", "minimum-norm")
+    command += ("--atlas", volume(tmp_path / "halves.nii", halves))
+    command += ("--atlas-names", tmp_path / "names.csv")
+
+    def strengths(out, *options):
+        status, printed = cli(*command, "--out", tmp_path / out, *options)
+        assert status == 0, printed
+        with (tmp_path / out / "regions.tsv").open(encoding="utf-8") as file:
+            rows = list(csv.DictReader(file, delimiter="\t"))
+        return {row["region"]: float(row["signal_to_noise"]) for row in rows}
+
+    own = strengths("own", "--forward", forward)
+    assert own["Right"] > 3 * own["Left"]
+    assert own != strengths("template")

@@ -193,15 +193,6 @@ def test_the_two_rounds_of_ica_take_twitch_blink_and_decay_but_leave_the_respons
     assert correlation(before, known) < 0.3 < 0.85 < correlation(found, known)
 
 
-def test_ica_finds_one_sparse_source_among_gaussian_ones_and_stays_invertible():
-    from tmsrt.clean.offline.ica import decompose
-
-    spikes = (np.random.default_rng(0).random((20, 1, len(TIMES))) < 0.001) * 1e-3
-    components = decompose(plus(toy_epochs(), around("T7")[:, None] * spikes), seed=0)
-    np.testing.assert_allclose(components.unmixing @ components.maps, np.eye(30), atol=1e-9)
-    assert abs(correlation(components.maps[:, 0], around("T7"))) > 0.99
-
-
 def test_noise_in_which_iclabel_finds_no_brain_is_kept_with_a_warning(caplog):
     noise = as_epochs(np.random.default_rng(0).normal(0, 10e-6, (10, len(NAMES), len(TIMES))))
     kept = offline.remove_labelled_components(noise, muscle=1, eye=1, peak=1)

@@ -23,7 +23,8 @@ _MOST_SAMPLES = 80_000
 _LEAST_SAMPLES = 5  # times the squared number of components
 _LEAST_POWER = 1e-7  # of the strongest direction; below it lies what earlier steps removed
 _MOST_ROUNDS = 100  # Nearly Gaussian components turn on long after the artifacts have settled.
-_SETTLED = 1e-3
+_SETTLED = 1e-4
+_DAMPING = 0.01
 _LEAST_KEPT = 4
 _LABELLED_TRIALS = 100
 
@@ -66,8 +67,8 @@ def decompose(
             'use the preset "light"'
         )
     scales, axes = np.sqrt(powers[-rank:]), axes[:, -rank:]
-    white = ((axes / scales).T @ samples).astype(np.float32)
-    rotation = _fast_ica(white, rng)
+    axes *= np.sign(rng.standard_normal(len(axes)) @ axes)  # LAPACK's signs vary by processor.
+    rotation = _fast_ica((axes / scales).T @ samples, rng)
     maps = axes * scales @ rotation.T
     sizes = np.sqrt((maps**2).mean(axis=0))
     order = np.argsort(-sizes)
@@ -78,15 +79,17 @@ def decompose(
 def _fast_ica(white: Floats, rng: np.random.Generator) -> Floats:
     """Return the rotation of whitened components x samples that makes them independent.
 
-    scikit-learn's takes twice as long in double precision, and in single precision its
-    decorrelation collapses when most components are nearly Gaussian.
+    Undamped, as in scikit-learn, nearly Gaussian components jump about, and rounding decides
+    where they end. Damping keeps the solutions; single precision would undo its benefit.
     """
     rotation = np.linalg.qr(rng.standard_normal((len(white), len(white))))[0]
+    squashed = np.empty_like(white)
     for _ in range(_MOST_ROUNDS):
-        squashed = np.tanh(rotation.astype(np.float32) @ white)
+        np.tanh(np.matmul(rotation, white, out=squashed), out=squashed)
         slopes = 1 - np.einsum("ij,ij->i", squashed, squashed) / white.shape[1]
         step = squashed @ white.T / white.shape[1] - slopes[:, None] * rotation
-        left, _, right = np.linalg.svd(step)
+        step *= np.copysign(1, (step * rotation).sum(axis=1, keepdims=True))
+        left, _, right = np.linalg.svd(step + _DAMPING * rotation)
         rotation, previous = left @ right, rotation
         if np.abs((rotation * previous).sum(axis=1)).min() > 1 - _SETTLED:
             break

@@ -1,4 +1,4 @@
-"""Accuracy and memory of `tmsrt analyze tep`: `python -m benchmarks.tep [accuracy|sham|memory]`.
+"""`tmsrt analyze tep` measured: `python -m benchmarks.tep [accuracy|seeds|sham|memory]`.
 
 All of it is semi-synthetic; see `benchmarks.tep_data`. The presets were developed on S001, S002,
 Subject00 and Subject03 with seeds under 100, so other people and seeds are scored here. The memory
@@ -84,6 +84,20 @@ def accuracy(quick: bool) -> bool:
     return met
 
 
+def seeds(quick: bool) -> bool:
+    """How far ICA's starting point moves r, in the two cases of `accuracy` that suggest it most."""
+    if quick:
+        return True
+    for subject, seed, preset in [("S026", 104, "aaratep"), ("Subject19", 106, "amico")]:
+        experiment = Experiment(subject, seed, sfreq=SFREQ)
+        raw = experiment.raw()
+        (condition,) = find_conditions(raw)
+        averages = (clean_epochs(raw, condition, preset, seed=n).average() for n in range(5))
+        scores = ", ".join(f"{experiment.score(average)[0]:.2f}" for average in averages)
+        print(f"{subject}, {preset}: r with seeds 0 to 4 is {scores}", flush=True)
+    return True
+
+
 def sham(quick: bool) -> bool:
     """A coil off the scalp: spike and blinks, a tenth of the decay and twitch, and no TEP."""
     met = True
@@ -120,7 +134,7 @@ def memory(quick: bool) -> bool:
 
 
 if __name__ == "__main__":
-    parts = {"accuracy": accuracy, "sham": sham, "memory": memory}
+    parts = {"accuracy": accuracy, "seeds": seeds, "sham": sham, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)
     parser.add_argument("--quick", action="store_true")

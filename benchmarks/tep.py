@@ -24,6 +24,7 @@ from tmsrt.studies.tep import clean_epochs, find_conditions
 PRESETS = ("aaratep", "garcia", "two-round-ica", "amico", "light")
 SFREQ = 2000
 QUIET = 10e-6  # V RMS on the median channel; the EEGMAT recordings have about 8 µV
+_SEEDS = {"S003": 103, "S026": 104, "Subject06": 105, "Subject19": 106}
 _TMSRT = "from tmsrt.cli import main; main()"
 _BETWEEN = """
 FCz AFz FT9 FT10 P9 P10 PO9 PO10 AFF1h AFF2h AFF5h AFF6h FFC1h FFC2h FFC5h FFC6h FCC3h FCC4h FTT7h
@@ -45,6 +46,10 @@ def quiet(subject: str, seed: int, **options: float) -> Experiment:
     return Experiment(subject, seed, sfreq=SFREQ, rest_gain=QUIET / rest_rms(subject), **options)
 
 
+def as_recorded(subject: str) -> Experiment:
+    return Experiment(subject, _SEEDS[subject], sfreq=SFREQ)
+
+
 def plain_average(experiment: Experiment):
     """What 100 trials can give: the same EEG with no artifact after the gap, simply averaged."""
     ideal = replace(experiment, scalp=0, blinks=0, faults=False, sfreq=1000)
@@ -55,14 +60,8 @@ def plain_average(experiment: Experiment):
 def accuracy(quick: bool) -> bool:
     groups = {
         "60 channels, rest scaled to 10 µV": [quiet("S003", 101), quiet("S026", 102)],
-        "60 channels, rest as recorded": [
-            Experiment("S003", 103, sfreq=SFREQ),
-            Experiment("S026", 104, sfreq=SFREQ),
-        ],
-        "19 channels, rest as recorded": [
-            Experiment("Subject06", 105, sfreq=SFREQ),
-            Experiment("Subject19", 106, sfreq=SFREQ),
-        ],
+        "60 channels, rest as recorded": [as_recorded("S003"), as_recorded("S026")],
+        "19 channels, rest as recorded": [as_recorded("Subject06"), as_recorded("Subject19")],
     }
     met = True
     for group, experiments in list(groups.items())[: 1 if quick else None]:
@@ -85,11 +84,11 @@ def accuracy(quick: bool) -> bool:
 
 
 def seeds(quick: bool) -> bool:
-    """How far ICA's starting point moves r, in the two cases of `accuracy` that suggest it most."""
+    """Report, with no target, how far ICA's seed moves r in two poor cases of `accuracy`."""
     if quick:
         return True
-    for subject, seed, preset in [("S026", 104, "aaratep"), ("Subject19", 106, "amico")]:
-        experiment = Experiment(subject, seed, sfreq=SFREQ)
+    for subject, preset in [("S026", "aaratep"), ("Subject19", "amico")]:
+        experiment = as_recorded(subject)
         raw = experiment.raw()
         (condition,) = find_conditions(raw)
         averages = (clean_epochs(raw, condition, preset, seed=n).average() for n in range(5))

@@ -1,14 +1,14 @@
 import numpy as np
 from sklearn.decomposition import FastICA
 
-from tests.clean.toy_eeg import NAMES, around, as_epochs, correlation, toy_epochs
+from tests.clean.toy_eeg import NAMES, around, as_epochs, correlation, plus, toy_epochs
 from tmsrt.clean.offline.ica import decompose
 
 
 def test_ica_finds_one_sparse_source_among_gaussian_ones_and_stays_invertible():
     brain = toy_epochs()
     spikes = (np.random.default_rng(0).random((20, 1, brain.times.size)) < 0.001) * 1e-3
-    components = decompose(as_epochs(brain.get_data() + around("T7")[:, None] * spikes), seed=0)
+    components = decompose(plus(brain, around("T7")[:, None] * spikes), seed=0)
     np.testing.assert_allclose(components.unmixing @ components.maps, np.eye(30), atol=1e-9)
     assert abs(correlation(components.maps[:, 0], around("T7"))) > 0.99
 

@@ -9,6 +9,7 @@ from tests.clean.toy_eeg import (
     background,
     correlation,
     lead_field,
+    plus,
     response,
     rms,
     toy_epochs,
@@ -19,10 +20,6 @@ from tmsrt.clean import offline
 
 TIMES = toy_epochs(1).times
 AFTER = TIMES.clip(0)
-
-
-def plus(epochs, extra):
-    return as_epochs(epochs.get_data() + extra)
 
 
 def steady(trace, n_trials=2):

@@ -44,6 +44,10 @@ def as_epochs(data, sfreq=500, tmin=-0.5):
     return mne.EpochsArray(data, info, tmin=tmin, verbose="error")
 
 
+def plus(epochs, extra):
+    return as_epochs(epochs.get_data() + extra)
+
+
 def toy_epochs(n_trials=20, seed=0):
     """From -0.5 to 0.7 s at 500 Hz, without a response."""
     data = background(n_trials * 601, seed).reshape(len(NAMES), n_trials, -1)

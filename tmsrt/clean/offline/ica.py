@@ -88,6 +88,7 @@ def _fast_ica(white: Floats, rng: np.random.Generator) -> Floats:
         np.tanh(np.matmul(rotation, white, out=squashed), out=squashed)
         slopes = 1 - np.einsum("ij,ij->i", squashed, squashed) / white.shape[1]
         step = squashed @ white.T / white.shape[1] - slopes[:, None] * rotation
+        # A row's step may point backwards, and damping must pull the same way.
         step *= np.copysign(1, (step * rotation).sum(axis=1, keepdims=True))
         left, _, right = np.linalg.svd(step + _DAMPING * rotation)
         rotation, previous = left @ right, rotation

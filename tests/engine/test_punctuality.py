@@ -2,16 +2,24 @@
 
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from itertools import chain
 from unittest.mock import Mock
 
 import numpy as np
+import pytest
 
 from tests.engine.rigs import MU, small_rig, start
-from tmsrt.engine.waiting import BEFORE_TRIGGER
+from tmsrt.engine.context import BEFORE_TRIGGER
+from tmsrt.engine.events import Command
 from tmsrt.protocol import Phase, Rest, Train
-from tmsrt.runner.live import housekeeping
+from tmsrt.runner.live import housekeeping, quiet
+from tmsrt.runner.live.feed import Feed, FeedAddress
 from tmsrt.runner.live.turns import Turns
 from tmsrt.runner.verify import verify_session
+from tmsrt.stream.messages import MessageRing
+from tmsrt.stream.ring import remove
 
 PHASE = Phase(**MU, intensity="90 %RMT", pulses=25, min_interval=1.1)
 
@@ -58,21 +66,78 @@ def test_slow_work_makes_way_for_triggers_but_the_guard_keeps_watch(tmp_path):
     assert np.diff(digests).max() < 0.04
 
 
-def test_the_recorder_waits_for_a_trigger_that_is_near_but_only_once(monkeypatch):
-    calls = Mock()
-    monkeypatch.setattr(housekeeping, "time", calls.time)
-    house = housekeeping.Housekeeping(Mock(), Mock(), Mock())
-    house.is_trigger_near = lambda: True
-    calls.flush.side_effect = lambda: house.stop.set() or []
-    house.flush_now.set()
-    house._record(calls, Mock())
-    assert [name for name, *_ in calls.mock_calls][:2] == ["time.sleep", "flush"]
+def test_a_crossing_is_expected_even_just_after_the_minimum_interval(tmp_path):
+    run = start(tmp_path, Rest(duration=20), PHASE, rig=small_rig(rate=1000))
+    context, near = run.loop.context, []
+    run._chunk_size = lambda: 1
+    cues = times_of(run, context, "fire")
+
+    def note():
+        if context.is_trigger_near(now := run.clock.now()):
+            near.append(now)
+
+    run.advance(until=note)
+    run.close()
+    ahead = np.subtract.outer(cues, near)
+    assert np.all(np.any((ahead > 0.002) & (ahead < 0.004), axis=1))
+    assert len(near) < 40 * len(cues)  # Crossings within the minimum interval do not count.
+
+
+def test_no_trigger_is_near_once_the_operator_has_stopped(tmp_path):
+    """So the navigator's link, which halts a robot, does not wait."""
+    run = start(tmp_path, Rest(duration=20), PHASE, rig=small_rig(rate=1000))
+    context = run.loop.context
+    run.advance(until=lambda: context.is_trigger_near(run.clock.now()))
+    run.loop.handle(Command("stop"))
+    assert context.cue_expected_at < math.inf and not context.is_trigger_near(run.clock.now())
+
+
+@pytest.mark.parametrize(
+    ("job", "arguments", "work"),
+    [("_record", 2, "flush"), ("_sync", 1, "sync"), ("_poll_navigation", 0, "poll")],
+)
+def test_slow_threads_wait_for_the_quiet_period_to_end(job, arguments, work, tmp_path):
+    calls = Mock(writer=Mock(folder=tmp_path))
+    house = housekeeping.Housekeeping(Mock(), calls, Mock(), calls)
+    getattr(calls, work).side_effect = lambda: house.stop.set() or []
+    getattr(house, job)(*[calls] * arguments)
+    assert [name for name, *_ in calls.mock_calls][:2] == ["wait_until_over", work]
+
+
+def test_waiting_ends_with_the_quiet_period_and_brief_work_follows_a_turn(monkeypatch):
+    monkeypatch.setattr(quiet, "LONGEST_WAIT", 60)
+    monkeypatch.setattr(quiet, "_NEXT_TURN", 60)
+    period = quiet.QuietPeriod(Mock())
+    period.after_turn(True, 0.0)
+    with ThreadPoolExecutor() as pool:
+        slow, brief = pool.submit(period.wait_until_over), pool.submit(period.sleep, 0.0)
+        assert not wait([slow, brief], 0.05).done
+        while not brief.done():
+            period.after_turn(True, time.perf_counter())
+        assert not slow.done()
+        period.after_turn(False, time.perf_counter())
+        slow.result(30)
+
+
+def test_nothing_waits_for_ever_if_the_loop_stalls_in_a_quiet_period():
+    address, rings = FeedAddress.create()
+    announcements, feed = MessageRing.take_over(address.quiet), Feed(address)
+    period = quiet.QuietPeriod(announcements.post)
+    period.after_turn(True, time.perf_counter() + 3600)
+    began = time.perf_counter()
+    for wait_ in (period.wait_until_over, partial(period.sleep, 0.0), feed.wait_out_trigger):
+        wait_()
+    assert period.is_on and time.perf_counter() - began > 1.5 * quiet.LONGEST_WAIT
+    for one in (feed, announcements, *rings):
+        one.close()
+    for ring in chain(*address):
+        remove(ring)
 
 
 def test_the_loop_stays_awake_only_around_an_expected_cue():
-    source, journalled = Mock(), Mock(wake_at=math.inf)
+    source, journalled, period = Mock(), Mock(wake_at=math.inf), Mock(is_on=True)
     source.pull.return_value = None
-    turns, context = Turns(source, journalled), journalled.loop.context
+    turns, context = Turns(source, journalled, period), journalled.loop.context
 
     def waits(expected_in):
         source.pull.reset_mock()
@@ -80,5 +145,7 @@ def test_the_loop_stays_awake_only_around_an_expected_cue():
         turns.take_one()
         return {call.args[0] for call in source.pull.mock_calls}
 
-    assert waits(math.inf) == waits(-1.0) == {0.02}
-    assert any(waits(0.003) == {0.0} for _ in range(20))  # A busy host may stall in between.
+    assert waits(math.inf) == waits(60.0) == {0.02} and waits(0.003) == {0.0}
+    assert {name for name, *_ in journalled.loop.guard.mock_calls} <= {"objection"}
+    period.is_on = False
+    assert waits(0.003) == {0.02}

@@ -52,7 +52,7 @@ def test_a_locked_screen_disarms(monkeypatch):
     assert not system.is_screen_locked()
     monkeypatch.setattr(housekeeping, "is_screen_locked", lambda: True)
     stimulator, posted = Mock(has_device=False), deque()
-    house = housekeeping.Housekeeping(stimulator, Mock(navigator=None), posted.append)
+    house = housekeeping.Housekeeping(stimulator, Mock(navigator=None), posted.append, Mock())
     house.loop_alive, house.view_alive = time.perf_counter() + 60, time.perf_counter
     house.start_devices()
     while not posted:

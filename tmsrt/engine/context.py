@@ -29,6 +29,8 @@ from tmsrt.session.journal import Record
 from tmsrt_drivers.stimulator import Stimulus
 
 RETRY = 0.01  # s between two questions to the guard
+BEFORE_TRIGGER = 0.008  # s in which no work starts that could still be running at the trigger
+_AFTER_TRIGGER = 0.002  # s in which the system may still need a core to pass the trigger on
 _LEAVING = 0.08  # s; a trigger by serial command can take most of this
 _NO_CELLS: Mapping[str, Any] = MappingProxyType({})
 # Waiting for these is the normal course of things, and makes no refused row.
@@ -101,6 +103,16 @@ class BlockContext(BlockTime):
     @property
     def is_attended(self) -> bool:
         return self.plan.patience is None
+
+    def is_trigger_near(self, now: float, ahead: float = BEFORE_TRIGGER) -> bool:
+        """Whether a trigger has just gone, or it or its cue is expected within `ahead` seconds."""
+        if self.guard.hold is not None:
+            return False
+        return (
+            self.wake_at - now < ahead
+            or abs(self.cue_expected_at - now) < ahead
+            or now - self.guard.last_trigger < _AFTER_TRIGGER
+        )
 
     def log(self, type_: str, **fields: Any) -> None:
         self.emit({"type": type_, "sample": self.cursor, **fields})

@@ -22,7 +22,6 @@ from tmsrt.engine.pulse_log import PulseLog
 from tmsrt.engine.responses import Responses
 from tmsrt.engine.setting_by_hand import SettingByHand
 from tmsrt.engine.signals import Signals
-from tmsrt.engine.waiting import BEFORE_TRIGGER
 from tmsrt.rig.capabilities import capabilities_of
 from tmsrt.rig.delays import lead_for
 from tmsrt.rig.no_stimulator import NoStimulator
@@ -209,7 +208,7 @@ class GuardedLoop(Loop):
         guard.watch(now)
         self.pulse_log.cut_at = guard.train_cut_at
         # Repairing a pulse or measuring its MEP takes milliseconds, and can wait a little.
-        is_in_the_way = self.makes_way and self.context.is_trigger_within(BEFORE_TRIGGER, now)
+        is_in_the_way = self.makes_way and self.context.is_trigger_near(now)
         if not is_in_the_way or now > self._digested_at + _LONGEST_POSTPONED:
             self._digested_at = now
             super()._digest(now)

@@ -1,7 +1,5 @@
 """Runs the queue's blocks one after another."""
 
-import math
-
 from tmsrt._common.errors import InputError
 from tmsrt.engine.blocks.kinds import runner_for
 from tmsrt.engine.blocks.places import go_to_saved_target, put_coil_away
@@ -83,7 +81,7 @@ class Sequencer:
             context.guard.pause(Refusal("block-failed", str(error)))
         finally:
             running.close()
-            self.needs, context.watching, context.cue_expected_at = [], False, math.inf
+            self.needs, context.watching = [], False
             context.shown.phase_target = context.shown.due_at = None
             context.guard.prepare(None)
 

@@ -10,7 +10,6 @@ from typing import TypeVar
 
 from tmsrt.engine.signals import Signals
 
-BEFORE_TRIGGER = 0.008  # s in which no work starts that could still be running at the trigger
 _T = TypeVar("_T")
 Waiting = Generator[None, None, _T]
 
@@ -25,15 +24,16 @@ class BlockTime:
         self.cursor = 0
         self.wake_at = math.inf
         self.watching = False  # whether the very next sample may bring a cue
-        self.cue_expected_at = math.inf  # when that sample should arrive, if the cue can tell
+        self.cue_forecasts: list[Callable[[], float]] = []  # of the block's cues that can tell
 
     @property
     def time(self) -> float:
         return self.now
 
-    def is_trigger_within(self, seconds: float, now: float) -> bool:
-        """Whether a trigger is due, or its cue is expected, so close to `now`."""
-        return self.wake_at - now < seconds or abs(self.cue_expected_at - now) < seconds
+    @property
+    def cue_expected_at(self) -> float:
+        """When the sample that brings the next cue should arrive; infinity if that is unknown."""
+        return min([forecast() for forecast in self.cue_forecasts], default=math.inf)
 
     def time_for(self, sample: float) -> float:
         """When to trigger so that the pulse falls on `sample`."""

@@ -1,6 +1,5 @@
 """What every cue does, and the two ways of waiting: for a time, and for a sign."""
 
-import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +12,6 @@ from tmsrt.safety.guard import Guard
 from tmsrt_drivers.stimulator import Stimulus
 
 _LAST_CHANCE = 0.1  # s before a trigger; after a stop within it no device is armed again in time
-_NEXT_CHUNKS = 0.003  # s
 
 
 class Cue:
@@ -77,10 +75,6 @@ class WatchingCue(Cue):
         """Return the first sample in the range that gives a moment, and the moment."""
         raise NotImplementedError
 
-    def expected_sample(self) -> float:
-        """Return the sample that will probably give the next moment; infinity if unknown."""
-        return math.inf
-
     def passes(self, sample: int) -> dict[str, Any] | None:
         """Return the cells of a moment at this very sample, if there is one."""
         found = self.find(sample, sample + 1)
@@ -104,7 +98,6 @@ class WatchingCue(Cue):
                 context.cursor = end if found is None else found[0] + 1
                 if found is not None:
                     return found[1]
-                self._get_ready()
             if context.cursor >= stop or self._is_held():
                 return None
             yield
@@ -123,7 +116,7 @@ class WatchingCue(Cue):
             start, context.shown.activity = context.cursor, self.activity
             context.watching = self.is_urgent
             moment = yield from self.watch(start + patience)
-            context.watching, context.cue_expected_at = False, math.inf
+            context.watching = False
             patience -= max(1, context.cursor - start)
             refused |= moment is None
             if moment is None:
@@ -140,15 +133,6 @@ class WatchingCue(Cue):
                 return entries
             refused = True
         return []
-
-    def _get_ready(self) -> None:
-        context, guard = self._context, self._context.guard
-        context.cue_expected_at = context.signals.clock.time_of(self.expected_sample())
-        is_next = context.is_trigger_within(_NEXT_CHUNKS, context.now)
-        if is_next and isinstance(guard, Guard) and guard.prepared is not None:
-            # The answer is not used. Asking puts the guard's code in the processor's cache,
-            # so that the question that counts is answered several times sooner.
-            guard.objection(guard.prepared, context.now)
 
     def _still_stands(self, at: float) -> Waiting[bool]:
         """A moment from before a stop or a pause is dropped, however soon the run goes on."""

@@ -66,6 +66,7 @@ class PhaseCue(WatchingCue):
         self._tracker = RhythmTracker(rhythm, calibration, context.signals, context.cursor)
         self._used = set(np.flatnonzero(np.abs(calibration.weights) >= 0.1).tolist())
         context.signals.trackers.append(self._tracker)
+        context.cue_forecasts.append(self._expected_at)
         if context.shown.phase_target is None:
             context.shown.phase_target = rhythm.phase
         context.log(
@@ -84,6 +85,7 @@ class PhaseCue(WatchingCue):
 
     def close(self) -> None:
         self._context.signals.trackers.remove(self._tracker)
+        self._context.cue_forecasts.remove(self._expected_at)
         if self._also is not None:
             self._also.close()
 
@@ -93,9 +95,6 @@ class PhaseCue(WatchingCue):
             cells["forecast_deg"] = math.degrees(cmath.phase(estimate)) % 360
             cells["amplitude_uv"] = abs(estimate) * 1e6
         return cells
-
-    def expected_sample(self) -> float:
-        return self._tracker.next_crossing()
 
     def find(self, start: int, stop: int) -> tuple[int, Moment] | None:
         context, shown, crossings = self._context, self._context.shown, self._tracker.crossings
@@ -117,3 +116,8 @@ class PhaseCue(WatchingCue):
             else:
                 shown.activity = self._also.activity
         return None
+
+    def _expected_at(self) -> float:
+        context = self._context
+        time = context.signals.clock.time_of(self._tracker.next_crossing())
+        return time if time > context.guard.history.last_pulse + self._min_interval else math.inf

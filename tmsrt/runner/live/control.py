@@ -26,6 +26,7 @@ from tmsrt.runner.live.host_check import HostCheck
 from tmsrt.runner.live.housekeeping import Housekeeping
 from tmsrt.runner.live.links import OperatorLink, WorkerLink
 from tmsrt.runner.live.process import on_termination
+from tmsrt.runner.live.quiet import QuietPeriod
 from tmsrt.runner.live.source import Source, find_stream, follow_markers, stream_words
 from tmsrt.runner.live.system import make_punctual
 from tmsrt.runner.live.turns import Turns
@@ -90,6 +91,7 @@ class _Control:
         self._opening = MessageRing[Opening].take_over(address.opening)
         self._status = MessageRing[Status].take_over(address.status)
         self._events = MessageRing[Record].take_over(address.events)
+        self._quiet = QuietPeriod(MessageRing[float].take_over(address.quiet).post)
         self._running = False
         self._hosts = HostCheck(plan.profile, self._post)
         self.operator = OperatorLink(supervisor, self._hosts.post)
@@ -110,7 +112,7 @@ class _Control:
         navigation = NavigationLink(profile, self._post, clock)
         stimulator.connect()
         with ExitStack() as devices:
-            house = Housekeeping(stimulator, navigation, self._post)
+            house = Housekeeping(stimulator, navigation, self._post, self._quiet)
             devices.callback(stimulator.close)
             devices.callback(navigation.close)
             devices.callback(house.finish)
@@ -138,8 +140,7 @@ class _Control:
                 house.start("markers", follow)
             house.start_disk(recorder, self._events.post)
             make_punctual()
-            turns = Turns(source, journalled)
-            house.is_trigger_near = turns.is_trigger_near
+            turns = Turns(source, journalled, self._quiet)
             if arm:
                 self._hosts.post(Command("arm"))
             for note in plan.verdict().notes:
@@ -201,9 +202,7 @@ class _Control:
             if history.last_pulse != last_pulse:
                 last_pulse = history.last_pulse
                 house.flush_now.set()  # The dose should be on disk at once.
-            if now >= status_at and (
-                now > status_at + _STATUS_PERIOD or not turns.is_trigger_near()
-            ):
+            if now >= status_at and (now > status_at + _STATUS_PERIOD or not self._quiet.is_on):
                 status_at = now + _STATUS_PERIOD
                 status = replace(
                     status_of(journalled.loop, journalled.outcome, now),

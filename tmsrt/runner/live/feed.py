@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from tmsrt._common.arrays import Floats
 from tmsrt.engine.status import Status
 from tmsrt.network.monitor import NetworkFrame
+from tmsrt.runner.live.quiet import LONGEST_WAIT
 from tmsrt.runner.trial_network import TrialNetwork
 from tmsrt.session.journal import Record
 from tmsrt.stream.layout import Layout
@@ -41,11 +42,12 @@ class FeedAddress(NamedTuple):
     events: MessageAddress
     frames: MessageAddress
     trials: MessageAddress
+    quiet: MessageAddress
 
     @classmethod
     def create(cls) -> tuple[Self, list[MessageRing[object]]]:
         """Return the address, and the rings, which on Windows last only while they are open."""
-        sizes = ((2, 2**20), (16, 2**22), (2**15, 2**23), (64, 2**25), (16, 2**20))
+        sizes = ((2, 2**20), (16, 2**22), (2**15, 2**23), (64, 2**25), (16, 2**20), (4, 2**8))
         rings = [MessageRing[object].shared(*size) for size in sizes]
         return cls(*(ring.address for ring in rings)), rings
 
@@ -68,6 +70,7 @@ class Feed:
         self._events = MessageRing[Record].attach(address.events)
         self._frames = MessageRing[NetworkFrame].attach(address.frames)
         self._trials = MessageRing[TrialNetwork].attach(address.trials)
+        self._quiet = MessageRing[float].attach(address.quiet)
         self._events_read = self._frames_read = 0
         self._opened: Opening | None = None
         self._rings: SignalRings | None = None
@@ -93,6 +96,12 @@ class Feed:
     def trial_network(self) -> TrialNetwork | None:
         return self._trials.latest()
 
+    def wait_out_trigger(self) -> None:
+        """If a trigger is a few milliseconds away, leave the processor to the loop until then."""
+        latest = time.perf_counter() + LONGEST_WAIT
+        while (left := min(self._quiet.latest() or 0.0, latest) - time.perf_counter()) > 0:
+            time.sleep(left)
+
     def new_events(self) -> list[Record]:
         """Return the journal's decisions and notes since the last call."""
         start, self._events_read = self._events_read, self._events.count
@@ -103,7 +112,8 @@ class Feed:
         return self._frames.read(start, self._frames_read)
 
     def close(self) -> None:
-        for messages in (self._opening, self._status, self._events, self._frames, self._trials):
+        results = self._frames, self._trials
+        for messages in (self._opening, self._status, self._events, self._quiet, *results):
             messages.close()
         for ring in self._rings or ():
             ring.close()

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from tmsrt._common.errors import RunError
 from tmsrt.engine.events import Event, Trouble
-from tmsrt.engine.waiting import BEFORE_TRIGGER
 from tmsrt.runner.devices import NavigationLink, StimulatorLink
 from tmsrt.runner.live.process import start_thread
+from tmsrt.runner.live.quiet import QuietPeriod
 from tmsrt.runner.live.system import is_screen_locked
 from tmsrt.runner.recorder import Recorder
 from tmsrt.session.journal import Record
@@ -19,24 +19,27 @@ _RECONNECT_PERIOD = 2.0
 _LOOP_STALL, _DISK_STALL = 2.0, 3.0
 _VIEW_SLOW, _VIEW_SILENT = 2.0, 5.0  # s of silence that hold pulses back, and that disarm
 _LOW_DISK = 500e6
-_PAST_TRIGGER = 1.5 * BEFORE_TRIGGER
 
 
 class Housekeeping:
     """`loop_alive` and `view_alive` are when the loop and the operator's view last showed life."""
 
     def __init__(
-        self, stimulator: StimulatorLink, navigation: NavigationLink, post: Callable[[Event], None]
+        self,
+        stimulator: StimulatorLink,
+        navigation: NavigationLink,
+        post: Callable[[Event], None],
+        quiet: QuietPeriod,
     ) -> None:
         self.stop = threading.Event()
         self.flush_now = threading.Event()
         self.loop_alive: float | None = None
         self.view_alive: Callable[[], float] | None = None
-        self.is_trigger_near: Callable[[], bool] = lambda: False
         self.free_bytes: int | None = None
         self._stimulator = stimulator
         self._navigation = navigation
         self._post = post
+        self._quiet = quiet
         self._flushed_at: float | None = None
         self._raised: set[str] = set()
         self._threads: list[threading.Thread] = []
@@ -78,7 +81,7 @@ class Housekeeping:
             elif time.perf_counter() > retry_at:
                 self._reconnect()
                 retry_at = time.perf_counter() + _RECONNECT_PERIOD
-            time.sleep(_STIMULATOR_PERIOD)
+            self._quiet.sleep(_STIMULATOR_PERIOD)
 
     def _reconnect(self) -> None:
         try:
@@ -89,21 +92,16 @@ class Housekeeping:
             self._raised.discard("reconnect")
             self._post(Trouble("reconnect", "the stimulator is back; arm when ready", "warn"))
 
-    def _wait_out_trigger(self) -> None:
-        """A thread that works holds the interpreter, which the loop is about to need."""
-        if self.is_trigger_near():
-            time.sleep(_PAST_TRIGGER)
-
     def _poll_navigation(self) -> None:
         while not self.stop.is_set():
-            self._wait_out_trigger()
+            self._quiet.wait_until_over()
             self._navigation.poll()
             time.sleep(_NAVIGATION_PERIOD)
 
     def _record(self, recorder: Recorder, publish: Callable[[Record], None]) -> None:
         while not self.stop.is_set():
             self.flush_now.wait(_DISK_PERIOD)
-            self._wait_out_trigger()
+            self._quiet.wait_until_over()
             self.flush_now.clear()
             for record in recorder.flush():
                 publish(record)
@@ -111,6 +109,7 @@ class Housekeeping:
 
     def _sync(self, recorder: Recorder) -> None:
         while True:
+            self._quiet.wait_until_over()
             problem = None
             try:
                 self.free_bytes = free = shutil.disk_usage(recorder.writer.folder).free

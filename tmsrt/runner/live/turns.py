@@ -6,8 +6,9 @@ import time
 from collections import deque
 
 from tmsrt._common.arrays import Floats
-from tmsrt.engine.waiting import BEFORE_TRIGGER
+from tmsrt.engine.context import BEFORE_TRIGGER
 from tmsrt.runner.journalled import JournalledLoop
+from tmsrt.runner.live.quiet import QuietPeriod
 from tmsrt.runner.live.source import Source
 from tmsrt.runner.live.system import SWITCH_INTERVAL, spin_time, timer_lateness
 
@@ -17,11 +18,13 @@ _AWAKE = 0.004  # s around an expected cue in which the loop does not sleep: wak
 
 
 class Turns:
-    def __init__(self, source: Source, journalled: JournalledLoop) -> None:
+    def __init__(self, source: Source, journalled: JournalledLoop, quiet: QuietPeriod) -> None:
+        self._quiet = quiet
         self._source = source
         self._journalled = journalled
         self._context = journalled.loop.context
         self._spin = spin_time(timer_lateness())
+        self._notice = max(BEFORE_TRIGGER, 2 * self._spin)
         self._delays: deque[float] = deque(maxlen=500)
 
     @property
@@ -30,30 +33,29 @@ class Turns:
         ordered = sorted(self._delays) or [0.0]
         return ordered[len(ordered) // 2], ordered[-1]
 
-    def is_trigger_near(self) -> bool:
-        """Whether other work should wait. Any thread may ask."""
-        span = max(BEFORE_TRIGGER, 2 * self._spin)
-        return self._context.is_trigger_within(span, time.perf_counter())
-
     def take_one(self) -> None:
-        journalled, now = self._journalled, time.perf_counter()
-        wait = journalled.wake_at - now - self._spin
+        now = time.perf_counter()
+        wait = self._journalled.wake_at - now - self._spin
         if wait <= 0:
             self._turn_on_time()
-            return
-        if abs(self._context.cue_expected_at - now) < _AWAKE:
-            chunk = self._poll(now + min(wait, _AWAKE))
+        elif self._quiet.is_on and self._context.cue_expected_at - now < _AWAKE:
+            self._turn_on(self._poll(now + min(wait, _AWAKE)))
         else:
-            chunk = self._source.pull(wait if wait < _IDLE else _IDLE)
+            self._turn_on(self._source.pull(min(wait, _IDLE)))
+        now = time.perf_counter()
+        self._quiet.after_turn(self._context.is_trigger_near(now, self._notice), now)
+
+    def _turn_on(self, chunk: tuple[Floats, float] | None) -> None:
         now = time.perf_counter()
         if chunk is None:
-            journalled.turn(None, now)
+            self._journalled.turn(None, now)
         else:
-            journalled.turn(chunk[0], now, chunk[1])
+            self._journalled.turn(chunk[0], now, chunk[1])
             self._delays.append(time.perf_counter() - now)
 
     def _poll(self, until: float) -> tuple[Floats, float] | None:
         while (chunk := self._source.pull(0.0)) is None and time.perf_counter() < until:
+            self._keep_guard_cached()
             # The thread that brings the chunk may be waiting for this core.
             if sys.platform == "win32":
                 time.sleep(0)
@@ -64,7 +66,15 @@ class Turns:
     def _turn_on_time(self) -> None:
         sys.setswitchinterval(_UNDISTURBED)
         wake_at = self._journalled.wake_at
+        self._keep_guard_cached()
         while (now := time.perf_counter()) < wake_at:
             pass
         self._journalled.turn(None, now)
         sys.setswitchinterval(SWITCH_INTERVAL)
+
+    def _keep_guard_cached(self) -> None:
+        """The answer is not used. Asking keeps the guard's code in the processor's cache, so that
+        the question that counts is answered several times sooner."""
+        guard = self._journalled.loop.guard
+        if guard.prepared is not None:
+            guard.objection(guard.prepared, self._context.now)

@@ -53,6 +53,7 @@ def _work(plan: Plan, address: FeedAddress, control: Connection) -> None:
     is_last = False
     while not is_last:
         is_last = _has_gone(control, _PERIOD)
+        feed.wait_out_trigger()
         records = feed.new_events()
         if outlets is not None:
             outlets.send(records)

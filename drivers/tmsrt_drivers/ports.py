@@ -5,10 +5,12 @@ import os
 import socket
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import serial
 
+from tmsrt_drivers.overlapped import STALLED, OverlappedWriter, begin_write
 from tmsrt_drivers.port_lock import PortLock
 
 _READ_LIMIT = 4096  # bytes a call
@@ -55,6 +57,9 @@ class SerialPort:
             self._lock.release()
             raise OSError(str(error)) from error
         self._port = port
+        self._overlapped: OverlappedWriter | None = None
+        if sys.platform == "win32" and type(port) is serial.Serial:
+            self._overlapped = OverlappedWriter(partial(begin_write, vars(port)["_port_handle"]))
         self._socket = connection = getattr(port, "_socket", None)
         if connection is not None:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -64,6 +69,8 @@ class SerialPort:
                 hurry(True)
 
     def read(self) -> bytes:
+        if self._overlapped is not None:
+            self._overlapped.check()
         return self._port.read(_READ_LIMIT)
 
     def write(self, data: bytes) -> None:
@@ -72,23 +79,27 @@ class SerialPort:
         except BlockingIOError:
             written = 0
         if written < len(data):
-            raise OSError("the port takes no more bytes")
+            raise OSError(STALLED)
 
     def _write(self, data: bytes) -> int:
         # pyserial reports a time-out if the host stalls in its write, though every byte has gone.
         port = self._port
         if port.is_open and self._socket is not None:
             return int(self._socket.send(data))
-        if port.is_open and sys.platform != "win32" and type(port) is serial.Serial:
+        if port.is_open and self._overlapped is not None:
+            self._overlapped.write(data)
+            return len(data)
+        if port.is_open and type(port) is serial.Serial:
             return os.write(port.fileno(), data)
-        return port.write(data) or 0  # Windows times this itself, and may abort it part way.
+        return port.write(data) or 0
 
     def set_rts(self, asserted: bool) -> None:
         self._port.rts = asserted
 
     def close(self) -> None:
         self._lock.admit_other_programs()
-        try:
-            self._port.close()
-        finally:
-            self._lock.release()
+        with contextlib.ExitStack() as closing:
+            closing.callback(self._lock.release)
+            closing.callback(self._port.close)
+            if self._overlapped is not None:
+                self._overlapped.finish(2 * _WRITE_TIMEOUT)

@@ -1,5 +1,7 @@
 import gc
 import os
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,9 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 # Set before any library loads, and inherited by every process that a test starts.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("loopback.cfg"))
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+if sys.platform == "win32":  # Off screen, Qt finds no fonts there by itself.
+    _FONTS = Path(find_spec("matplotlib").origin).with_name("mpl-data") / "fonts" / "ttf"
+    os.environ.setdefault("QT_QPA_FONTDIR", str(_FONTS))
 os.environ.setdefault("MPLBACKEND", "Agg")
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")

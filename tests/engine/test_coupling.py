@@ -143,7 +143,7 @@ def test_a_session_from_before_controls_had_a_state_still_verifies(tmp_path):
     lines = (json.dumps(one) + "\n" for one in records if _is_of_first_release(one))
     journal.write_text("".join(lines), "utf-8")
     samples = ["sample", *(str(one.sample) for one in session.pulses), ""]
-    (session.path / "pulses.tsv").write_text("\n".join(samples), "utf-8")
+    (session.path / "pulses.tsv").write_text("\n".join(samples), "utf-8", newline="")
     assert verify_session(type(session)(session.path))
 
 

@@ -1,6 +1,7 @@
 """BIDS datasets, linked and split files, workbooks and streams as a study's inputs."""
 
 import json
+from contextlib import suppress
 
 import mne
 import numpy as np
@@ -91,9 +92,9 @@ def test_a_whole_dataset_of_links(header, tmp_path):
     for number, file in enumerate(sorted(root.glob("sub-*/eeg/*"))):
         (stored := root / f".git/annex/{number}/key{file.suffix}").parent.mkdir(parents=True)
         file.rename(stored)
-        try:
+        with suppress(OSError):
             file.symlink_to(stored)
-        except OSError:
+        if not file.is_symlink():
             pytest.skip("this system allows no links")
     found, (warning,) = visits(root)
     assert found == [

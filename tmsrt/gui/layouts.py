@@ -46,7 +46,7 @@ Columns = tuple[tuple[int, dict[str, int]], ...]
 LAYOUTS: dict[str, Columns] = {
     "Overview": (
         (37, {"eeg": 100}),
-        (38, {"tep": 44, "raster": 38, "log": 18}),
+        (38, {"tep": 48, "raster": 36, "log": 16}),
         (25, {"communities": 35, "matrix": 32, "hits": 33}),
     ),
     "Cap check": ((30, {"eeg": 100}), (36, {"quality": 100}), (34, {"cap": 100})),

@@ -92,6 +92,25 @@ def test_no_trigger_is_near_once_the_operator_has_stopped(tmp_path):
     assert context.cue_expected_at < math.inf and not context.is_trigger_near(run.clock.now())
 
 
+@pytest.mark.parametrize("failing", ["forecast", "guard"])
+def test_a_failure_between_turns_stops_the_pulses_but_not_the_recording(failing, tmp_path):
+    run = start(tmp_path, Rest(duration=20), PHASE, rig=small_rig(rate=1000), attended=True)
+    run.send(Command("arm"))
+    run.advance(until=lambda: run.loop.context.watching)
+    if failing == "guard":
+        run.loop.guard.objection = Mock(side_effect=ZeroDivisionError)
+    else:
+        run.loop.context.cue_forecasts.append(Mock(side_effect=ZeroDivisionError))
+    run.journalled.keep_guard_cached()
+    assert not run.journalled.is_trigger_near(run.clock.now(), BEFORE_TRIGGER)
+    failed_at = run.seconds
+    run.advance(3)
+    assert not run.stimulator.state.armed and not run.rig.stimulator.unit.edges
+    session = run.close()
+    assert "ZeroDivisionError" in session.info["reason"]
+    assert session.info["duration_recorded"] > failed_at + 2.9
+
+
 @pytest.mark.parametrize(
     ("job", "arguments", "work"),
     [("_record", 2, "flush"), ("_sync", 1, "sync"), ("_poll_navigation", 0, "poll")],
@@ -146,6 +165,5 @@ def test_the_loop_stays_awake_only_around_an_expected_cue():
         return {call.args[0] for call in source.pull.mock_calls}
 
     assert waits(math.inf) == waits(60.0) == {0.02} and waits(0.003) == {0.0}
-    assert {name for name, *_ in journalled.loop.guard.mock_calls} <= {"objection"}
     period.is_on = False
     assert waits(0.003) == {0.02}

@@ -75,6 +75,26 @@ class JournalledLoop:
         if self._inbox:
             self._drain()
 
+    def is_trigger_near(self, now: float, ahead: float) -> bool:
+        if self._crash is None:
+            try:
+                return self.loop.context.is_trigger_near(now, ahead)
+            except Exception as error:
+                self._crashed(error)
+        return False
+
+    def keep_guard_cached(self) -> None:
+        """Ask the guard, and drop the answer.
+
+        That keeps its code in the processor's cache, so the question that counts takes less time.
+        """
+        guard = self.loop.guard
+        if self._crash is None and guard.prepared is not None:
+            try:
+                guard.objection(guard.prepared, self.loop.context.now)
+            except Exception as error:
+                self._crashed(error)
+
     def close(self) -> dict[str, Any]:
         """Return what `session.json` says of the end."""
         if self._crash is None:

@@ -43,7 +43,7 @@ class Turns:
         else:
             self._turn_on(self._source.pull(min(wait, _IDLE)))
         now = time.perf_counter()
-        self._quiet.after_turn(self._context.is_trigger_near(now, self._notice), now)
+        self._quiet.after_turn(self._journalled.is_trigger_near(now, self._notice), now)
 
     def _turn_on(self, chunk: tuple[Floats, float] | None) -> None:
         now = time.perf_counter()
@@ -55,7 +55,7 @@ class Turns:
 
     def _poll(self, until: float) -> tuple[Floats, float] | None:
         while (chunk := self._source.pull(0.0)) is None and time.perf_counter() < until:
-            self._keep_guard_cached()
+            self._journalled.keep_guard_cached()
             # The thread that brings the chunk may be waiting for this core.
             if sys.platform == "win32":
                 time.sleep(0)
@@ -66,15 +66,8 @@ class Turns:
     def _turn_on_time(self) -> None:
         sys.setswitchinterval(_UNDISTURBED)
         wake_at = self._journalled.wake_at
-        self._keep_guard_cached()
+        self._journalled.keep_guard_cached()
         while (now := time.perf_counter()) < wake_at:
             pass
         self._journalled.turn(None, now)
         sys.setswitchinterval(SWITCH_INTERVAL)
-
-    def _keep_guard_cached(self) -> None:
-        """The answer is not used. Asking keeps the guard's code in the processor's cache, so that
-        the question that counts is answered several times sooner."""
-        guard = self._journalled.loop.guard
-        if guard.prepared is not None:
-            guard.objection(guard.prepared, self._context.now)

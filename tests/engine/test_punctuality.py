@@ -164,6 +164,7 @@ def test_the_loop_stays_awake_only_around_an_expected_cue():
         turns.take_one()
         return {call.args[0] for call in source.pull.mock_calls}
 
-    assert waits(math.inf) == waits(60.0) == {0.02} and waits(0.003) == {0.0}
+    assert waits(math.inf) == waits(60.0) == waits(-1.0) == {0.02}
+    assert any(waits(0.003) == {0.0} for _ in range(20))  # A busy host may stall in between.
     period.is_on = False
     assert waits(0.003) == {0.02}

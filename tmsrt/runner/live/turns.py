@@ -38,7 +38,7 @@ class Turns:
         wait = self._journalled.wake_at - now - self._spin
         if wait <= 0:
             self._turn_on_time()
-        elif self._quiet.is_on and self._context.cue_expected_at - now < _AWAKE:
+        elif self._quiet.is_on and abs(self._context.cue_expected_at - now) < _AWAKE:
             self._turn_on(self._poll(now + min(wait, _AWAKE)))
         else:
             self._turn_on(self._source.pull(min(wait, _IDLE)))
